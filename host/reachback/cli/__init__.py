@@ -1,0 +1,53 @@
+"""The `reachback` command. Each subcommand's module is imported only when it is needed."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+import click
+
+from reachback.errors import InputError, ReachbackError
+
+_COMMANDS = {
+    "advise": "reachback.cli.advise:command",
+    "compare": "reachback.cli.compare:command",
+    "convert": "reachback.cli.convert:command",
+    "inspect": "reachback.cli.inspect:command",
+    "plan": "reachback.cli.plan:command",
+    "reproduce": "reachback.cli.reproduce:command",
+}
+
+
+def _all_commands() -> dict[str, str]:
+    added = {point.name: point.value for point in entry_points(group="reachback.commands")}
+    return added | _COMMANDS
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_all_commands())
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        home = _COMMANDS.get(cmd_name) or _all_commands().get(cmd_name)
+        if home is None:
+            return None
+        module, _, attribute = home.partition(":")
+        command: click.Command = getattr(import_module(module), attribute)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except ReachbackError as error:
+            from reachback.cli.output import printable
+
+            click.echo(f"Error: {printable(error)}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+@click.group("reachback", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="reachback", message="reachback %(version)s")
+def main() -> None:
+    """Plan and emulate a battery-powered IEEE 802.15.4 sensor mesh."""

@@ -1,0 +1,97 @@
+"""The arguments and options that several commands share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from reachback.durations import parse_duration_s
+from reachback.errors import InputError
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _Duration(click.ParamType[float]):
+    name = "duration"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        try:
+            return parse_duration_s(str(value))
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+class _OutputFile(click.ParamType[Path]):
+    """A file to be written later, checked now so that no long run ends with nothing to show."""
+
+    name = "file"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        path = Path(value)
+        if os.path.isdir(path):
+            raise InputError("this is a folder", "Name a file to write", path)
+        if not os.path.isdir(path.parent):
+            raise InputError(f"there is no folder {path.parent}", "Create it first", path)
+        if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+            raise InputError("this cannot be written", "Choose another place", path)
+        return path
+
+
+DURATION = _Duration()
+OUTPUT_FILE = _OutputFile()
+
+_NETWORK_OPTIONS = [
+    click.argument("network"),
+    click.option("--sink", metavar="ID", help="The sink. Default: the file's, or its first node."),
+    click.option(
+        "--board",
+        default="nrf52840-dk",
+        show_default=True,
+        metavar="NAME|FILE",
+        help="A shipped board profile, or one of your own.",
+    ),
+    click.option(
+        "--period",
+        "period_s",
+        type=DURATION,
+        default="30s",
+        show_default=True,
+        help="Time between a node's readings.",
+    ),
+    click.option("--battery-mah", type=float, metavar="N", help="Default: the board's battery."),
+    click.option(
+        "--min-pdr",
+        type=float,
+        default=0.3,
+        show_default=True,
+        metavar="RATIO",
+        help="Plan over links that deliver this much both ways.",
+    ),
+    click.option("--range", "range_m", type=float, metavar="METRES", help="The longest link."),
+    click.option(
+        "--seed", type=int, default=1, show_default=True, help="Seeds all that is random."
+    ),
+]
+
+
+def network_options(function: _Function) -> _Function:
+    """Add NETWORK and the common options, under the keyword names of `deploy`."""
+    for decorate in reversed(_NETWORK_OPTIONS):
+        function = decorate(function)
+    return function
+
+
+def json_option(function: _Function) -> _Function:
+    return click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")(function)
+
+
+def report_option(function: _Function) -> _Function:
+    return click.option(
+        "--report", type=OUTPUT_FILE, metavar="FILE.html", help="Write a report that opens offline."
+    )(function)

@@ -1,0 +1,64 @@
+"""Turns matplotlib figures into inline SVG, the same bytes for the same figure."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import re
+import warnings
+
+import matplotlib
+from markupsafe import Markup, escape
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from reachback.formats import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#7a8694", "#f0e442")
+INK = "#1f2933"
+MUTED = "#5f6b7a"
+RULE = "#dde2e8"
+
+
+def new_figure(width_in: float = 8.0, height_in: float = 4.0) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    return figure, style(figure.add_subplot())
+
+
+def style(axes: Axes) -> Axes:
+    axes.set_prop_cycle(color=PALETTE)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(MUTED)
+    axes.tick_params(color=MUTED, labelcolor=INK)
+    axes.grid(color=RULE, linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def to_svg(figure: Figure, description: str = "") -> Markup:
+    """Return the figure as an `<svg>` element, with `description` for screen readers."""
+    for text in figure.findobj(Text):
+        # Only matplotlib's own tick labels, on a logarithmic axis, are meant as mathematics.
+        if not re.fullmatch(r"\$\\mathdefault\{[-\d.^{}]*(\\times[-\d^{}]*)?\}\$", text.get_text()):
+            text.set_parse_math(False)
+            text.set_text(printable(text.get_text()))
+    buffer = io.StringIO()
+    with (
+        matplotlib.rc_context({"svg.hashsalt": "reachback", "svg.fonttype": "none"}),
+        warnings.catch_warnings(),
+    ):
+        # The browser draws the text, with fonts that matplotlib may lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(buffer, format="svg", metadata=no_metadata)
+    svg = buffer.getvalue()
+    svg = svg[svg.index("<svg") :]
+    # Ids are shared by the whole page, so each figure gets its own.
+    prefix = "f" + hashlib.sha256(svg.encode()).hexdigest()[:8]
+    svg = re.sub(
+        r"<[^>]+>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}-", tag[0]), svg
+    )
+    label = str(escape(description))
+    return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{label}"', 1))
