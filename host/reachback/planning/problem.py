@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -22,12 +23,14 @@ class Problem:
 
     Nodes are numbered by their place in `ids`, and the sink is number 0; its entries in the
     node arrays are ignored. Every node has a path to the sink, and no link leaves the sink.
+    No two links join the same nodes in the same direction.
     A link's energies are per packet delivered over it, so they include the retries.
     """
 
     ids: tuple[NodeId, ...]
     rate_hz: Floats
     battery_j: Floats
+    """Above 0, and infinite for a node on mains power."""
     rest_w: Floats
     """Power that does not depend on the routes: sleep, sensing, idle listening."""
 
@@ -40,3 +43,30 @@ class Problem:
     positions_m: Floats | None = None
     """One row per node, where all positions are known."""
     unreachable: tuple[NodeId, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of nodes, the sink included."""
+        return len(self.ids)
+
+    @cached_property
+    def link_j(self) -> Floats:
+        """What a packet on each link takes from batteries, at both ends together."""
+        return self.send_j + np.where(self.dst == SINK, 0.0, self.receive_j)
+
+    @cached_property
+    def links_into(self) -> list[list[tuple[int, int]]]:
+        """For each node, the (link, sender) pairs that end there."""
+        return _grouped(self.size, self.dst, self.src)
+
+    @cached_property
+    def links_from(self) -> list[list[tuple[int, int]]]:
+        """For each node, the (link, receiver) pairs that start there."""
+        return _grouped(self.size, self.src, self.dst)
+
+
+def _grouped(size: int, near_end: Indices, far_end: Indices) -> list[list[tuple[int, int]]]:
+    groups: list[list[tuple[int, int]]] = [[] for _ in range(size)]
+    for link, (near, far) in enumerate(zip(near_end.tolist(), far_end.tolist(), strict=True)):
+        groups[near].append((link, far))
+    return groups
