@@ -15,7 +15,7 @@ import highspy
 import numpy as np
 
 from reachback.errors import ReachbackError
-from reachback.planning.problem import SINK, Floats, Problem
+from reachback.planning.problem import SINK, Floats, Indices, Problem
 from reachback.planning.routes import traffic_w
 from reachback.planning.shortest import least_energy_uplinks, tree_flow_hz
 
@@ -60,7 +60,8 @@ class LifetimeModel:
         self._per_battery = np.concatenate([[0.0], 1.0 / problem.battery_j[1:]])
         rest_drain = problem.rest_w[1:] * self._per_battery[1:]
         self._rest_drain = float(rest_drain.max(initial=0.0))
-        tree_w = traffic_w(problem, tree_flow_hz(problem, least_energy_uplinks(problem)))
+        uplink = least_energy_uplinks(problem)
+        tree_w = traffic_w(problem, tree_flow_hz(problem, uplink))
         self._drain_unit = float((tree_w * self._per_battery).max()) or self._rest_drain or 1.0
         rates_hz = problem.rate_hz[1:]
         self._flow_unit_hz = float(rates_hz[rates_hz > 0].mean()) if rates_hz.any() else 1.0
@@ -71,6 +72,7 @@ class LifetimeModel:
         self._highs.setOptionValue("threads", 1)
         self._add_rows((self._rest_drain - rest_drain) / self._drain_unit)
         self._add_columns()
+        self._start_from(uplink, int(np.argmax(rest_drain + (tree_w * self._per_battery)[1:])))
 
     def _add_rows(self, headroom: Floats) -> None:
         generated = self.problem.rate_hz[1:] / self._flow_unit_hz
@@ -103,6 +105,28 @@ class LifetimeModel:
         if status == highspy.HighsStatus.kError:
             raise ReachbackError("The solver failed: link costs or batteries are too far apart.")
 
+    def _start_from(self, uplink: Indices, fastest_drain_row: int) -> None:
+        """Give the primal simplex a tree as its first basis.
+
+        Most nodes keep their place in that tree, so a few hundred pivots often finish a model
+        on which a cold start takes tens of thousands.
+        """
+        status = highspy.HighsBasisStatus
+        nodes = self.problem.size - 1
+        columns = [status.kLower] * len(self.problem.src) + [status.kBasic]
+        for link in uplink[1:].tolist():
+            columns[link] = status.kBasic
+        rows = [status.kLower] * nodes + [status.kBasic] * nodes
+        rows[nodes + fastest_drain_row] = status.kUpper
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = columns, rows
+        self._highs.setBasis(basis)
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+
+    def _start_cold(self) -> None:
+        self._highs.clearSolver()
+        self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+
     def _solved(self) -> bool:
         if self._time_limit_s is not None:
             left_s = self._time_limit_s - (time.monotonic() - self._started_s)
@@ -126,7 +150,9 @@ class LifetimeModel:
     def maximise_lifetime(self) -> float:
         """Run the first pass, and return the longest lifetime in seconds."""
         if not self._solved():
-            raise self._failure()
+            self._start_cold()
+            if not self._solved():
+                raise self._failure()
         drain = self._rest_drain + self._highs.getObjectiveValue() * self._drain_unit
         return float(1.0 / drain) if drain > 0 else np.inf
 
@@ -157,8 +183,7 @@ class LifetimeModel:
             if self._solved():
                 return
             failure = self._failure()
-            self._highs.clearSolver()
-            self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+            self._start_cold()
         raise failure
 
     def flow_hz(self) -> Floats:
