@@ -1,0 +1,24 @@
+"""Starts Reachback on a board. `settings.json` names the module that serves that board.
+
+`node` is a global, so that it can be looked at from the REPL after Ctrl-C.
+"""
+
+import gc
+import json
+
+import reachback_node
+from reachback_node.ports import RADIO
+from reachback_node.settings import Settings
+
+with open("settings.json") as file:
+    values = json.load(file)
+board = __import__(values["board_module"]).Board(values)
+node = reachback_node.build(Settings(values), board, __import__("app") if values["app"] else None)
+del values
+gc.collect()
+
+for when_us in node.run():
+    if when_us == RADIO:
+        board.finish_radio()
+    else:
+        board.sleep_until(when_us)

@@ -1,0 +1,24 @@
+"""Reachback's node firmware, for MicroPython and CPython alike.
+
+The core does no I/O and keeps no module-level state. `build` gives it its ports (`ports.py`),
+and the node's `run()` is a generator. Each step of it says when to take the next: at a value of
+`ticks_us`, or, for `ports.RADIO`, when the radio has finished what it was just asked to do.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .ports import Application, Board
+    from .sensor import Sensor
+    from .settings import Settings
+    from .sink import Sink
+
+
+def build(settings: "Settings", board: "Board", app: "Application | None") -> "Sensor | Sink":
+    """Return the node for the role in `settings`. Only that role's code is loaded."""
+    if settings.is_sink:
+        from .sink import Sink
+
+        return Sink(settings, board)
+    from .sensor import Sensor
+
+    return Sensor(settings, board, app)

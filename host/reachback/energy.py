@@ -1,4 +1,7 @@
-"""The one energy model: what a packet costs on a board, and what a node draws at rest."""
+"""The one energy model: what a packet costs on a board, and what a node draws at rest.
+
+For a real radio it follows the firmware's own slot layout and frame sizes.
+"""
 
 from __future__ import annotations
 
@@ -7,38 +10,137 @@ from typing import NamedTuple
 import numpy as np
 
 from reachback.board import Board, PaperBoard, RadioBoard
+from reachback.node_settings import node_settings
 from reachback.planning.problem import Floats
+from reachback_node.link.schedule import LEAST_WAKEUPS, Schedule
+from reachback_node.link.wakeups import WAKEUPS_PER_ATTEMPT
+from reachback_node.settings import Settings
+from reachback_node.wire.frame import (
+    ACK_BYTES,
+    BEACON_BYTES,
+    PACKET_AT,
+    SYNC_US,
+    TAG_BYTES,
+    air_us,
+)
+from reachback_node.wire.packet import UP_HEADER_BYTES
+from reachback_node.wire.values import READING_HEADER_BYTES
+
+REFERENCE_READING_BYTES = READING_HEADER_BYTES + 16
 
 
 class PacketCosts(NamedTuple):
-    """Joules for one attempt to send, and for one reception, acknowledgement included."""
+    """Joules, for the four things that a node counts and reports."""
 
     attempt_j: float
+    """Sending a frame and waiting for its acknowledgement."""
+    sent_j: float
+    """Receiving that acknowledgement."""
+    offered_j: float
+    """The wake-ups that a receiver adds for each attempt made at it."""
     reception_j: float
+    """Receiving a frame and acknowledging it."""
+
+    def per_link(self, forward_pdr: Floats, back_pdr: Floats) -> tuple[Floats, Floats]:
+        """Return what a packet delivered costs the sender and the receiver."""
+        etx = 1 / (forward_pdr * back_pdr)
+        return (
+            self.attempt_j * etx + self.sent_j,
+            self.offered_j * etx + self.reception_j / back_pdr,
+        )
 
 
-def packet_costs(board: RadioBoard) -> PacketCosts:
-    return PacketCosts(board.supply_v * 90e-6, board.supply_v * 70e-6)
+def least_packet_costs(
+    board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES, power_dbm: int | None = None
+) -> PacketCosts:
+    """Return air time and CPU time alone: what no link layer on this board could avoid."""
+    data_us = air_us(PACKET_AT + UP_HEADER_BYTES + reading_bytes + TAG_BYTES)
+    ack_us = air_us(ACK_BYTES)
+    return PacketCosts(
+        attempt_j=_send_j(board, data_us, power_dbm),
+        sent_j=_receive_j(board, ack_us),
+        offered_j=0.0,
+        reception_j=_receive_j(board, data_us) + _send_j(board, ack_us),
+    )
+
+
+def packet_costs(board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES) -> PacketCosts:
+    """Return the costs on our link layer, with its wake-ups and guard times."""
+    least = least_packet_costs(board, reading_bytes)
+    ack_guard_us = _schedule(board).ack_guard_us
+    return PacketCosts(
+        attempt_j=least.attempt_j + _start_j(board) + _window_j(board, ack_guard_us),
+        sent_j=least.sent_j - _listen_j(board, ack_guard_us + SYNC_US),
+        offered_j=_window_j(board, board.timing.guard_us) * WAKEUPS_PER_ATTEMPT / 16,
+        reception_j=least.reception_j
+        + _start_j(board)
+        - _listen_j(board, board.timing.guard_us + SYNC_US),
+    )
 
 
 def link_energies_j(
     board: Board, forward_pdr: Floats, back_pdr: Floats, distance_m: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Return what each link costs its sender and its receiver per packet delivered."""
-    attempt_j: Floats | float
-    if isinstance(board, PaperBoard):
-        attempt_j, reception_j = board.send_j, board.receive_j
-        if board.amplifier_j:
-            if distance_m is None:
-                raise ValueError(f"{board.name} needs distances")
-            attempt_j = attempt_j + board.amplifier_j * np.power(distance_m, board.path_exponent)
-    else:
-        attempt_j, reception_j = packet_costs(board)
-    return attempt_j / (forward_pdr * back_pdr), reception_j / back_pdr
+    if isinstance(board, RadioBoard):
+        return packet_costs(board).per_link(forward_pdr, back_pdr)
+    attempt_j: Floats | float = board.send_j
+    if board.amplifier_j:
+        if distance_m is None:
+            raise ValueError(f"{board.name} needs distances")
+        attempt_j = attempt_j + board.amplifier_j * np.power(distance_m, board.path_exponent)
+    return attempt_j / (forward_pdr * back_pdr), board.receive_j / back_pdr
+
+
+def least_rest_w(board: RadioBoard, period_s: float) -> float:
+    """Return the power of sleeping and sensing."""
+    sensing_j = _joules(board, board.timing.sense_cpu_us, board.cpu_ua)
+    return board.supply_v * board.sleep_ua * 1e-6 + sensing_j / period_s
 
 
 def rest_w(board: Board, period_s: float) -> float:
     """Return the power of a node that takes its readings and sends nothing."""
     if isinstance(board, PaperBoard):
         return board.rest_w
-    return board.supply_v * (board.sleep_ua + 20) * 1e-6
+    beacon_j = _start_j(board) + _send_j(board, air_us(BEACON_BYTES))
+    round_j = beacon_j + LEAST_WAKEUPS * _window_j(board, board.timing.guard_us)
+    return least_rest_w(board, period_s) + round_j / (_schedule(board).round_us * 1e-6)
+
+
+def _schedule(board: RadioBoard) -> Schedule:
+    return Schedule(Settings(node_settings(board, address=0)))
+
+
+def _joules(board: RadioBoard, duration_us: float, current_ua: float) -> float:
+    return board.supply_v * duration_us * current_ua * 1e-12
+
+
+def _frame_j(board: RadioBoard) -> float:
+    return _joules(board, board.timing.frame_cpu_us, board.cpu_ua)
+
+
+def _listen_j(board: RadioBoard, duration_us: float) -> float:
+    return _joules(board, duration_us, board.cpu_ua + board.radio_support_ua + board.receive_ua)
+
+
+def _receive_j(board: RadioBoard, duration_us: float) -> float:
+    return _frame_j(board) + _listen_j(board, duration_us)
+
+
+def _send_j(board: RadioBoard, duration_us: float, power_dbm: int | None = None) -> float:
+    radio_ua = board.transmit_ua[board.power_dbm if power_dbm is None else power_dbm]
+    return _frame_j(board) + _joules(
+        board, duration_us, board.cpu_ua + board.radio_support_ua + radio_ua
+    )
+
+
+def _start_j(board: RadioBoard) -> float:
+    timing = board.timing
+    return _joules(board, timing.wake_cpu_us, board.cpu_ua) + _joules(
+        board, timing.radio_start_us, board.cpu_ua + board.radio_support_ua
+    )
+
+
+def _window_j(board: RadioBoard, guard_us: float) -> float:
+    """Waking up and hearing nothing."""
+    return _start_j(board) + _listen_j(board, 2 * guard_us + SYNC_US)

@@ -1,0 +1,20 @@
+"""Reachback's harness. Only the names here are public; each is imported on first use."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from reachback_sim.demos import demo
+    from reachback_sim.results import EmulationResult, NodeResult
+    from reachback_sim.runs import emulate
+
+__all__ = ["EmulationResult", "NodeResult", "demo", "emulate"]
+
+_HOMES = {"EmulationResult": "results", "NodeResult": "results", "demo": "demos", "emulate": "runs"}
+
+if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'reachback_sim' has no attribute {name!r}")
+        return getattr(import_module(f"reachback_sim.{_HOMES[name]}"), name)

@@ -1,0 +1,50 @@
+"""Counts the charge used: the time in each state, times that state's current.
+
+A battery's voltage says little until it is nearly empty, so nodes count instead.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .settings import Settings
+
+
+class ChargeCounter:
+    def __init__(self, settings: "Settings", used_mc: int) -> None:
+        self._settings = settings
+        self.used_mc = used_mc
+        self.used_nc = 0  # below one millicoulomb
+        self._cpu_us = self._starts = self._receive_us = 0
+
+    def listened(self, duration_us: int, frames: int) -> None:
+        settings = self._settings
+        self._starts += 1
+        self._receive_us += duration_us
+        self._cpu_us += settings.wake_cpu_us + frames * settings.frame_cpu_us
+
+    def sent(self, duration_us: int, power_dbm: int, after_sleep: bool) -> None:
+        settings = self._settings
+        self._starts += 1
+        self._cpu_us += settings.frame_cpu_us + (settings.wake_cpu_us if after_sleep else 0)
+        self._add(
+            duration_us,
+            settings.cpu_ua + settings.radio_support_ua + settings.transmit_ua[power_dbm],
+        )
+
+    def computed(self, duration_us: int) -> None:
+        self._cpu_us += duration_us
+
+    def settle(self, elapsed_us: int) -> None:
+        """Turn the times counted into charge. Called every round, so all stays below 2^30."""
+        settings = self._settings
+        radio_ua = settings.cpu_ua + settings.radio_support_ua
+        self._add(elapsed_us, settings.sleep_ua)
+        self._add(self._cpu_us, settings.cpu_ua)
+        self._add(self._starts * settings.radio_start_us, radio_ua)
+        self._add(self._receive_us, radio_ua + settings.receive_ua)
+        self._cpu_us = self._starts = self._receive_us = 0
+
+    def _add(self, duration_us: int, current_ua: int) -> None:
+        charge_nc = duration_us // 1000 * current_ua + duration_us % 1000 * current_ua // 1000
+        charge_nc += self.used_nc
+        self.used_mc += charge_nc // 1_000_000
+        self.used_nc = charge_nc % 1_000_000

@@ -1,0 +1,20 @@
+"""What MicroPython has built in and CPython lacks."""
+
+
+def const(value: int) -> int:
+    # MicroPython's compiler folds `const(...)` by its name, so only CPython calls this.
+    return value
+
+
+WRAP_MASK = const(0x3FFFFFFF)
+_HALF = const(0x20000000)
+
+
+# Microseconds, slot stamps and uptime all wrap at 2^30, whatever the port's own period is.
+# The order of operations keeps every partial result a small integer on a 32-bit board.
+def ticks_add(ticks: int, delta: int) -> int:
+    return ((ticks - _HALF + delta) & WRAP_MASK) ^ _HALF
+
+
+def ticks_diff(later: int, earlier: int) -> int:
+    return (((later - earlier) & WRAP_MASK) ^ _HALF) - _HALF

@@ -1,0 +1,146 @@
+"""Decides, round by round, how much to spend on learning about neighbours.
+
+A *survey* listens in every free slot of a round, and finds unknown neighbours. A *sample*
+listens to one known neighbour's beacon. A *probe* asks one for an acknowledgement. All three
+are frequent after joining and then fall nearly silent.
+"""
+
+from ..compat import const
+from ..wire.frame import NO_RANK
+from .neighbours import ETX_ONE
+from .schedule import ALWAYS_ON, NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..routing.tree import Tree
+    from .neighbours import Neighbour, Neighbours
+    from .schedule import Schedule
+    from .timebase import Timebase
+
+_SURVEY_DOUBLES_TO_ROUNDS = const(64)
+_LONGEST_SURVEY_GAP_ROUNDS = const(4096)
+_ENOUGH_SAMPLES = const(48)
+_ENOUGH_TO_DISMISS = const(16)
+_REFRESH_ROUNDS = const(8)
+_IDLE_PROBE_ROUNDS = const(64)
+_ENOUGH_PROBES = const(8)
+_ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
+_PROBE_MARGIN = const(192)
+_SETTLED_AFTER_ROUNDS = const(180)
+
+
+class Discovery:
+    def __init__(
+        self, schedule: "Schedule", timebase: "Timebase", neighbours: "Neighbours", tree: "Tree"
+    ) -> None:
+        self._schedule = schedule
+        self._timebase = timebase
+        self._neighbours = neighbours
+        self._tree = tree
+        self._refresh_index = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin again, as after joining."""
+        self._joined_round = self._survey_round = self._neighbours.round
+        self._survey_gap = 2
+        self._probes_left = 0
+        self._idle_probe = False
+        self._next_sample: "Neighbour | None" = None
+        self.surveying = False
+
+    def settled(self) -> bool:
+        return self._neighbours.round - self._joined_round >= _SETTLED_AFTER_ROUNDS
+
+    def orphaned(self) -> None:
+        """We have lost our parent and know no other: look around again soon."""
+        self._survey_gap = min(self._survey_gap, 8)
+        self._survey_round = min(self._survey_round, self._neighbours.round + 2)
+
+    def begin_round(self, earliest: int) -> None:
+        this_round = self._neighbours.round
+        self.surveying = this_round >= self._survey_round
+        if self.surveying:
+            self._survey_round = this_round + self._survey_gap
+            growth = 2 if self._survey_gap < _SURVEY_DOUBLES_TO_ROUNDS else 4
+            self._survey_gap = min(self._survey_gap * growth, _LONGEST_SURVEY_GAP_ROUNDS)
+        self._probes_left = 0
+        if self._timebase.calibrated:
+            self._probes_left = 1 if self._tree.parent else 6
+        self._idle_probe = this_round % _IDLE_PROBE_ROUNDS == 0
+        self._choose_samples(this_round)
+        self._find_next_sample(earliest)
+
+    def sample(self, earliest: int) -> "Neighbour | None":
+        """The neighbour whose beacon we want next in this round."""
+        if self._next_sample and self._next_sample.sample_slot < earliest:
+            self._find_next_sample(earliest)
+        return self._next_sample
+
+    def probe(self) -> "Neighbour | None":
+        """The neighbour to probe now, if any is worth it."""
+        if not self._probes_left:
+            return None
+        tree = self._tree
+        best = None
+        best_cost = NO_RANK << 8
+        worth_below = best_cost
+        if tree.parent and not self._idle_probe:
+            worth_below = tree.policy.path_cost(tree.parent) + _PROBE_MARGIN
+        for neighbour in self._neighbours.all:
+            if neighbour.lost:
+                if self._neighbours.round < neighbour.retry_round:
+                    continue
+                if neighbour.pinned or neighbour.level == ALWAYS_ON:
+                    best = neighbour
+                    break
+            elif neighbour.level == ALWAYS_ON and neighbour.tries < _ENOUGH_SINK_PROBES:
+                best = neighbour
+                break
+            elif neighbour.tries >= _ENOUGH_PROBES and neighbour.acked and not self._idle_probe:
+                continue
+            if tree.could_lead_to_sink(neighbour):
+                # Each try makes the next less telling, so close rivals take turns.
+                tried = min(neighbour.tries, _ENOUGH_SINK_PROBES if self._idle_probe else 4)
+                cost = tree.policy.path_cost(neighbour) + tried * (ETX_ONE >> 2)
+                if cost < best_cost and cost < worth_below:
+                    best, best_cost = neighbour, cost
+        self._idle_probe = False
+        self._probes_left = self._probes_left - 1 if best else 0
+        return best
+
+    def _choose_samples(self, this_round: int) -> None:
+        neighbours = self._neighbours.all
+        timebase = self._timebase
+        tree = self._tree
+        time_source = tree.parent if timebase.wants_news() else None
+        # With no parent, or none that gives us news, anyone's news will do.
+        ask_around = timebase.wants_news() and (
+            tree.parent is None or timebase.quiet_slots > _REFRESH_ROUNDS * self._schedule.slots
+        )
+        refreshed = None
+        if neighbours and this_round % _REFRESH_ROUNDS == 0:
+            self._refresh_index = (self._refresh_index + 1) % len(neighbours)
+            refreshed = neighbours[self._refresh_index]
+        for neighbour in neighbours:
+            expected = neighbour.expected
+            promising = 6 * neighbour.heard >= expected
+            if (
+                expected < (_ENOUGH_SAMPLES if promising else _ENOUGH_TO_DISMISS)
+                or neighbour is refreshed
+                or neighbour is time_source
+                or self.surveying
+                or (ask_around and (promising or tree.parent is None))
+            ):
+                key = self._schedule.key(neighbour.address, timebase.round_stamp)
+                neighbour.sample_slot = self._schedule.beacon_slot(key)
+            else:
+                neighbour.sample_slot = NEVER
+
+    def _find_next_sample(self, earliest: int) -> None:
+        first = None
+        first_slot = NEVER
+        for neighbour in self._neighbours.all:
+            if earliest <= neighbour.sample_slot < first_slot:
+                first, first_slot = neighbour, neighbour.sample_slot
+        self._next_sample = first

@@ -1,0 +1,142 @@
+"""The radio work of one slot: a beacon, or a frame and its acknowledgement.
+
+A method that sets the radio going is followed by `yield RADIO` in its caller. All radio time
+passes through here, and is counted here.
+"""
+
+from ..compat import ticks_add, ticks_diff
+from ..ports import DAMAGED, LATE, NO_RSSI
+from ..wire import WireError
+from ..wire.frame import (
+    ACK,
+    ACK_BYTES,
+    BEACON,
+    BROADCAST,
+    MAX_FRAME,
+    NO_RANK,
+    NOBODY,
+    SYNC_US,
+    Frame,
+    air_us,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..charge import ChargeCounter
+    from ..ports import Radio
+    from ..settings import Settings
+    from .schedule import Schedule
+    from .timebase import Timebase
+
+
+class Exchange:
+    def __init__(
+        self,
+        settings: "Settings",
+        radio: "Radio",
+        schedule: "Schedule",
+        timebase: "Timebase",
+        charge: "ChargeCounter",
+    ) -> None:
+        self._settings = settings
+        self._radio = radio
+        self._schedule = schedule
+        self._timebase = timebase
+        self._charge = charge
+        self._from_us = self._window_us = self._sent_end_us = 0
+
+        self.incoming = Frame(settings.pan_id)
+        self.outgoing = Frame(settings.pan_id)
+        self.started_us = 0
+        self.rssi_dbm = NO_RSSI
+        self.collided = False
+        self.bad_frames = 0
+
+        # What our frames say about us.
+        self.rank = NO_RANK
+        self.parent = NOBODY
+        self.level = 0
+        self.roll_call = 0
+
+    def listen(self, channel: int, from_us: int, window_us: int) -> None:
+        self._from_us = from_us
+        self._window_us = window_us
+        self._radio.listen(self.incoming.buffer, channel, from_us, ticks_add(from_us, window_us))
+
+    def listen_in(self, slot: int, channel: int) -> None:
+        guard_us = self._timebase.guard_us
+        self.listen(channel, ticks_add(self._timebase.start_us(slot), -guard_us), 2 * guard_us)
+
+    def listen_for_ack(self, channel: int) -> None:
+        guard_us = self._schedule.ack_guard_us
+        from_us = ticks_add(self._sent_end_us, self._schedule.ack_delay_us - guard_us)
+        self.listen(channel, from_us, 2 * guard_us)
+
+    def heard(self) -> bool:
+        """After listening: True if `incoming` now holds a sound frame of our network."""
+        radio = self._radio
+        length = radio.length
+        self.collided = length == DAMAGED
+        if length <= 0 and not self.collided:
+            self._charge.listened(self._window_us + SYNC_US, 0)
+            return False
+        self.started_us = radio.started_us
+        waited_us = max(0, ticks_diff(self.started_us, self._from_us))
+        # A damaged frame's length is unknown.
+        self._charge.listened(waited_us + air_us(length if length > 0 else MAX_FRAME // 2), 1)
+        self.rssi_dbm = radio.rssi_dbm
+        try:
+            self.incoming.parse(length)
+        except WireError:
+            self.bad_frames = (self.bad_frames + 1) & 0xFFFF
+            return False
+        return True
+
+    def is_for_us(self, slot: int) -> bool:
+        """True if the frame heard is addressed to us, and was made for this very slot."""
+        frame = self.incoming
+        return (
+            frame.dst == (BROADCAST if frame.kind == BEACON else self._settings.address)
+            and frame.stamp == self._timebase.round_stamp + slot
+            and frame.src != self._settings.address
+        )
+
+    def heard_ack(self, slot: int, peer: int) -> bool:
+        frame = self.incoming
+        return self.heard() and frame.kind == ACK and frame.src == peer and self.is_for_us(slot)
+
+    def lateness_us(self, slot: int) -> int:
+        """How long after the start of our slot the frame heard began."""
+        return ticks_diff(self.started_us, self._timebase.start_us(slot))
+
+    def begin(self, kind: int, flags: int, dst: int, slot: int) -> None:
+        stamp = self._timebase.round_stamp + slot
+        self.outgoing.begin(kind, flags, self._settings.address, dst, stamp, self.rank)
+
+    def send_in(self, slot: int, channel: int, power_dbm: int) -> None:
+        self._send(channel, power_dbm, self._timebase.start_us(slot))
+
+    def was_sent(self) -> bool:
+        return self._radio.length != LATE
+
+    def send_beacon(self, slot: int) -> None:
+        self.begin(BEACON, self.level, BROADCAST, slot)
+        self.outgoing.finish_beacon(self._timebase.news_age(slot), self.roll_call, self.parent)
+        self.send_in(slot, self._settings.beacon_channel, self._settings.power_dbm)
+
+    def send_ack(self, slot: int, channel: int, verdict: int, copies: int) -> None:
+        """Answer the frame just heard, a fixed time after its end."""
+        frame = self.incoming
+        offset_us = max(-0x7FFF, min(self.lateness_us(slot), 0x7FFF))
+        self.begin(ACK, verdict | self.level, frame.src, slot)
+        self.outgoing.finish_ack(self._timebase.news_age(slot), self.roll_call, offset_us, copies)
+        at_us = ticks_add(self.started_us, air_us(frame.length) + self._schedule.ack_delay_us)
+        self._send(channel, self._settings.power_dbm, at_us)
+
+    def _send(self, channel: int, power_dbm: int, at_us: int) -> None:
+        frame = self.outgoing
+        duration_us = air_us(frame.length)
+        self._sent_end_us = ticks_add(at_us, duration_us)
+        # An acknowledgement follows too closely for the CPU to have slept before it.
+        self._charge.sent(duration_us, power_dbm, frame.length != ACK_BYTES)
+        self._radio.send(frame.buffer, frame.length, channel, power_dbm, at_us)

@@ -1,0 +1,78 @@
+"""One stream of frames that wait to be sent: to whom, and in which slot next.
+
+A node has a lane upwards, one downwards and one for probes, so none holds up the others.
+"""
+
+from ..compat import const
+from ..wire.frame import NOBODY
+from .schedule import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..ports import Random
+    from .schedule import Schedule
+
+# After a frame marked MORE, both sides go on slot by slot until this many in a row have failed.
+BURST_MISSES = const(3)
+_SINK_SPREAD_SLOTS = const(8)
+
+
+class Lane:
+    def __init__(self, schedule: "Schedule", random: "Random") -> None:
+        self._schedule = schedule
+        self._random = random
+        self.peer = NOBODY
+        self.key = 0
+        self.spacing = 1
+        self.slot = NEVER
+        self.link_seq = 0
+        self.attempts = 0
+        self.burst = 0
+        self._not_before = 0
+        self._refusals = 0
+
+    def aim(self, key: int, spacing: int, earliest: int) -> None:
+        """Set `slot` to the peer's first wake-up that our back-off allows."""
+        self.key = key
+        self.spacing = spacing
+        if self.burst and earliest > self._not_before:
+            # Slots that we spent elsewhere were silent ones for the peer.
+            self.burst = max(0, self.burst - (earliest - self._not_before))
+            self._not_before = earliest
+        earliest = max(earliest, self._not_before)
+        self.slot = self._schedule.next_wakeup(key, 1 if self.burst else spacing, earliest)
+
+    def next_round(self) -> None:
+        self._not_before = max(0, self._not_before - self._schedule.slots)
+        self.burst = 0
+
+    def clear(self) -> None:
+        """Be done with this frame, or with this peer for it."""
+        self.peer = NOBODY
+        self.slot = NEVER
+        self.attempts = self.burst = 0
+
+    def delivered(self, slot: int, more: bool) -> None:
+        self.clear()
+        self.burst = BURST_MISSES if more else 0
+        self._refusals = 0
+        self._not_before = slot + 1
+
+    def missed(self, slot: int) -> None:
+        """No answer: a weak link or a collision. Letting some wake-ups pass parts the rivals."""
+        self.attempts += 1
+        self._not_before = slot + 1
+        if self.burst:
+            self.burst -= 1
+        elif self.spacing == 1:
+            self._not_before += self._random.getrandbits(8) % _SINK_SPREAD_SLOTS
+        else:
+            choices = 2 if self.attempts < 3 else 3
+            self._not_before += self._random.getrandbits(8) % choices * self.spacing
+
+    def refused(self, slot: int) -> None:
+        """The peer has no room. Wait longer each time, up to some eight rounds."""
+        self.attempts = self.burst = 0
+        wait = self._schedule.slots >> 4 << self._refusals
+        self._refusals = min(self._refusals + 1, 6)
+        self._not_before = slot + wait + self._random.getrandbits(16) % wait

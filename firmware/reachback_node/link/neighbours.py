@@ -1,0 +1,132 @@
+"""The neighbour table, and each link's estimate.
+
+A neighbour's beacon slot is known, so a beacon that we listened for and missed is a known
+loss: that measures the way in. Acknowledged attempts measure the way there and back.
+"""
+
+from ..compat import const
+from ..ports import NO_RSSI
+from ..wire.frame import NO_RANK, NOBODY
+from .schedule import NEVER
+
+MAX_NEIGHBOURS = const(32)
+ETX_ONE = const(128)
+_MAX_ETX = const(64 * ETX_ONE)
+_PRIOR_TRIES = const(3)  # how many attempts the guess from beacons alone is worth
+_MAX_COUNT = const(250)
+_MAX_PATIENCE = const(48)
+_MAX_STRIKES = const(10)
+_FAIR_TRIAL = const(8)  # beacons expected before a neighbour can be judged and replaced
+_NEWCOMER_ETX = const(3 * ETX_ONE)
+
+
+class Neighbour:
+    def __init__(self, address: int) -> None:
+        self.address = address
+        self.rank = NO_RANK
+        self.parent = NOBODY
+        self.level = 0
+        self.level_round = 0
+        self.rssi_dbm = NO_RSSI
+        self.heard = self.expected = self.acked = self.tries = 0
+        self.etx = _MAX_ETX
+        self.lost = False  # it stopped answering, and has not answered since
+        self.retry_round = 0
+        self.pinned = False  # routes lead through it
+        self.sample_slot = NEVER
+        self.reported = -1
+        self._patience = self._strikes = 0
+        self._estimate()
+
+    def inbound(self) -> int:
+        """The share of its frames that reach us, in 1/256. Little evidence pulls it to a half."""
+        return ((self.heard + 1) << 8) // (self.expected + 2)
+
+    def outbound(self) -> int:
+        """The share of our frames that reach it, in 1/256."""
+        return min(256, (ETX_ONE << 16) // (self.etx * max(1, self.inbound())))
+
+    def count_inbound(self, heard: int, expected: int) -> None:
+        self.heard += heard
+        self.expected += expected
+        while self.expected > _MAX_COUNT:
+            self.heard >>= 1
+            self.expected >>= 1
+        self._estimate()
+
+    def count_ack(self, copies: int) -> None:
+        """It had `copies` copies of our frame, and answered each."""
+        self.acked += 1
+        self._count_try()
+        self.lost = False
+        self._patience = self._strikes = 0
+        self.count_inbound(1, max(1, copies))
+
+    def count_miss(self, this_round: int) -> None:
+        if not self._patience:
+            # A run this long happens by chance a few times in a thousand.
+            self._patience = 4 if self.lost else min(6 + 5 * self.etx // ETX_ONE, _MAX_PATIENCE)
+        self._patience -= 1
+        if not self._patience:
+            self.lost = True
+            self.retry_round = this_round + (1 << self._strikes)
+            self._strikes = min(self._strikes + 1, _MAX_STRIKES)
+        self._count_try()
+        self._estimate()
+
+    def _count_try(self) -> None:
+        self.tries += 1
+        if self.tries > _MAX_COUNT:
+            self.acked = (self.acked + 1) >> 1
+            self.tries = (self.tries + 1) >> 1
+
+    def _estimate(self) -> None:
+        inbound = self.inbound()
+        # Until tried, a link is taken for as good one way as the other, less some collisions.
+        guess = inbound * inbound * 7 >> 11
+        successes = max(1, (self.acked << 8) + _PRIOR_TRIES * guess)
+        self.etx = min(((self.tries + _PRIOR_TRIES) * ETX_ONE << 8) // successes, _MAX_ETX)
+
+
+class Neighbours:
+    """At most MAX_NEIGHBOURS. When full, it keeps those with the cheapest paths to the sink."""
+
+    def __init__(self) -> None:
+        # A list as well, because MicroPython's dicts keep no order and runs must repeat.
+        self.all: "list[Neighbour]" = []
+        self.by_address: "dict[int, Neighbour]" = {}
+        self.round = 0  # counts rounds since boot, for everything here that ages
+
+    def admit(self, address: int, rank: int) -> "Neighbour | None":
+        """Return the entry for a node just heard, making one if it deserves a place."""
+        neighbour = self.by_address.get(address)
+        if neighbour is None and self._make_room(rank + _NEWCOMER_ETX, _FAIR_TRIAL):
+            neighbour = self._add(address)
+        return neighbour
+
+    def insist(self, address: int) -> "Neighbour | None":
+        """Return the entry for a next hop. None only if every entry is one already."""
+        neighbour = self.by_address.get(address)
+        if neighbour is None and self._make_room(-1, 0):
+            neighbour = self._add(address)
+        return neighbour
+
+    def _add(self, address: int) -> Neighbour:
+        neighbour = self.by_address[address] = Neighbour(address)
+        self.all.append(neighbour)
+        return neighbour
+
+    def _make_room(self, newcomer_cost: int, least_expected: int) -> bool:
+        if len(self.all) < MAX_NEIGHBOURS:
+            return True
+        worst = None
+        worst_cost = newcomer_cost
+        for neighbour in self.all:
+            cost = neighbour.rank + (_MAX_ETX if neighbour.lost else neighbour.etx)
+            if cost > worst_cost and not neighbour.pinned and neighbour.expected >= least_expected:
+                worst, worst_cost = neighbour, cost
+        if worst is None:
+            return False
+        self.all.remove(worst)
+        del self.by_address[worst.address]
+        return True

@@ -1,0 +1,67 @@
+"""Who does what in which slot. All of it follows from addresses, so nothing is negotiated.
+
+Slots make up rounds of about ten seconds. In each round a node has one slot for its beacon,
+which only those listen to who want it, and wakes up at least four times to receive. Each
+wake-up level doubles that, and keeps the wake-ups of the levels below. The offsets change
+from round to round, so two nodes never get in each other's way for long.
+"""
+
+from ..compat import const
+from ..wire.frame import ACK_BYTES, MAX_FRAME, air_us
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..settings import Settings
+
+NEVER = const(0x7FFF)  # a slot beyond every round
+ALWAYS_ON = const(7)  # the sink's wake-up level
+LEAST_WAKEUPS = const(4)
+_MAX_ROUND_US = const(12_000_000)
+
+
+class Schedule:
+    def __init__(self, settings: "Settings") -> None:
+        start_us = settings.wake_cpu_us + settings.radio_start_us
+        error_us = 3 * settings.jitter_us + 2 * settings.clock_tick_us
+        # Between two frames each side reads one and builds the next.
+        self.ack_delay_us = 2 * settings.frame_cpu_us + settings.radio_start_us + error_us
+        self.ack_guard_us = error_us
+        exchange_us = air_us(MAX_FRAME) + self.ack_delay_us + air_us(ACK_BYTES)
+        slot_us = exchange_us + 2 * settings.frame_cpu_us + start_us + 2 * settings.guard_us
+        self.slot_us = (slot_us + 999) // 1000 * 1000
+
+        self.shift = 9
+        while self.slot_us << self.shift > _MAX_ROUND_US and self.shift > 5:
+            self.shift -= 1
+        self.slots = 1 << self.shift
+        self.round_us = self.slot_us << self.shift
+        self.top_level = self.shift - 4  # a wake-up in every fourth slot
+        self.channel_slots = self.slots >> 4
+        self._channels = settings.data_channels
+
+    def rounds(self, seconds: int) -> int:
+        return max(1, seconds * 1000 // (self.round_us // 1000))
+
+    def key(self, address: int, round_stamp: int) -> int:
+        """Sixteen well-mixed bits, from which the methods below place a node in one round."""
+        mixed = address ^ ((round_stamp >> self.shift & 0xFFFF) * 0x2E4B & 0xFFFF)
+        mixed = (mixed ^ mixed >> 8) * 0x2C6D & 0xFFFF
+        mixed = (mixed ^ mixed >> 7) * 0x35A3 & 0xFFFF
+        return mixed ^ mixed >> 9
+
+    def beacon_slot(self, key: int) -> int:
+        return key & (self.slots - 1)
+
+    def spacing(self, level: int) -> int:
+        """Slots from one wake-up to the next."""
+        return 1 if level > self.top_level else self.slots >> (2 + level)
+
+    def next_wakeup(self, key: int, spacing: int, earliest: int) -> int:
+        """The node's first wake-up from slot `earliest` on. It may lie beyond this round."""
+        slot = earliest + (((key >> 9) - earliest) & (spacing - 1))
+        return slot + spacing if slot == key & (self.slots - 1) else slot
+
+    def channel(self, key: int, slot: int) -> int:
+        """Where the node listens. It holds for a while, so that the sink seldom retunes."""
+        channels = self._channels
+        return channels[(key + slot // self.channel_slots) % len(channels)]

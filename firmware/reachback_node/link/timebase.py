@@ -1,0 +1,125 @@
+"""Network time on a drifting clock.
+
+Beacons and acknowledgements carry the sink's time, and the stamp of the slot in which that
+time left the sink: their *news*. A node takes its time only from news fresher than its own.
+So time cannot go round in a circle, and nodes cut off together notice that they are.
+"""
+
+from ..compat import const, ticks_add, ticks_diff
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..settings import Settings
+    from .schedule import Schedule
+
+_FRACTION_BITS = const(4)
+_UNKNOWN_DRIFT_PPM = const(160)
+_BASELINE_ROUNDS = const(48)  # drift is averaged over this long, so it follows the temperature
+_RESYNC_S = const(65)
+_MAX_NEWS_AGE = const(0xFFFF)
+
+
+class Timebase:
+    def __init__(self, settings: "Settings", schedule: "Schedule", now_us: int, stamp: int) -> None:
+        self._slot_us = schedule.slot_us
+        self._slots = schedule.slots
+        self._shift = schedule.shift
+        self._least_guard_us = settings.guard_us
+        self._resync_slots = schedule.rounds(_RESYNC_S) << schedule.shift
+        self._is_source = settings.is_sink
+
+        # All three are those of this round's first slot.
+        self.round_stamp = stamp & -schedule.slots
+        self.round_uptime = 0
+        self._round_start_us = now_us
+
+        self._drift = 0  # sixteenths of a microsecond that a round is longer on our clock
+        self._fraction = 0
+        self._baseline_slots = 0
+        self._unexplained_us = 0
+        self._news = -1
+        self.quiet_slots = 0  # from the last fresh news to the start of this round
+        self.calibrated = False
+        self.guard_us = settings.guard_us
+
+    def start_us(self, slot: int) -> int:
+        drift_us = slot * self._drift >> (self._shift + _FRACTION_BITS)
+        return ticks_add(self._round_start_us, slot * self._slot_us + drift_us)
+
+    def slot_at(self, ticks_us: int) -> int:
+        """The slot whose start is nearest."""
+        return (ticks_diff(ticks_us, self._round_start_us) + (self._slot_us >> 1)) // self._slot_us
+
+    def uptime(self, slot: int) -> int:
+        return ticks_add(self.round_uptime, slot)
+
+    def news_age(self, slot: int) -> int:
+        if self._is_source:
+            return 0
+        return max(0, min(ticks_diff(self.round_stamp + slot, self._news), _MAX_NEWS_AGE))
+
+    def next_round(self) -> None:
+        self._fraction += self._drift
+        drift_us = self._fraction >> _FRACTION_BITS
+        self._fraction -= drift_us << _FRACTION_BITS
+        round_us = (self._slot_us << self._shift) + drift_us
+        self._round_start_us = ticks_add(self._round_start_us, round_us)
+        self.round_stamp = ticks_add(self.round_stamp, self._slots)
+        self.round_uptime = ticks_add(self.round_uptime, self._slots)
+        if not self._is_source:
+            self.quiet_slots = min(self.quiet_slots + self._slots, _MAX_NEWS_AGE)
+            self._widen_guard()
+
+    def wants_news(self) -> bool:
+        return self.quiet_slots >= min(self._baseline_slots >> 2, self._resync_slots)
+
+    def adopt(self, stamp: int, started_us: int, news_age: int) -> bool:
+        """Take the time of a beacon heard while searching, unless its news is known to be old."""
+        news = ticks_add(stamp, -news_age)
+        if self._news >= 0 and 0 <= ticks_diff(self._news, news) <= _MAX_NEWS_AGE:
+            return False
+        slot = stamp & (self._slots - 1)
+        self.round_uptime = ticks_add(self.uptime(self.slot_at(started_us)), -slot)
+        self.round_stamp = stamp - slot
+        self._drift = self._fraction = self._baseline_slots = self._unexplained_us = 0
+        self._round_start_us = ticks_add(started_us, -slot * self._slot_us)
+        self._news = news
+        self.quiet_slots = -slot
+        self.calibrated = False
+        self._widen_guard()
+        return True
+
+    def correct(self, slot: int, later_us: int, news_age: int) -> bool:
+        """Learn that a neighbour's `slot` began `later_us` after ours. True if that was news."""
+        news = ticks_add(self.round_stamp + slot, -news_age)
+        if self._is_source or ticks_diff(news, self._news) <= 0:
+            return False
+        self._news = news
+        true_start_us = ticks_add(self.start_us(slot), later_us)
+        elapsed_slots = self.quiet_slots + slot
+        self.quiet_slots = -slot
+
+        # Spreading each error over the whole baseline gives the slope from its first sample
+        # to its last, with no samples kept.
+        baseline_slots = min(self._baseline_slots + elapsed_slots, _BASELINE_ROUNDS * self._slots)
+        self._baseline_slots = baseline_slots
+        self._unexplained_us += later_us
+        if baseline_slots >= self._slots >> 1:
+            error = self._unexplained_us << (self._shift + _FRACTION_BITS)
+            self._drift += (error + (baseline_slots >> 1)) // baseline_slots
+            self._unexplained_us = 0
+            self.calibrated = True
+        shift_us = ticks_diff(true_start_us, self.start_us(slot))
+        self._round_start_us = ticks_add(self._round_start_us, shift_us)
+        self._widen_guard()
+        return True
+
+    def _widen_guard(self) -> None:
+        """Add how far our clock may have strayed by the end of this round."""
+        free_slots = self.quiet_slots + self._slots
+        if self.calibrated:
+            doubt_us = free_slots * (self._least_guard_us >> 1) // self._baseline_slots
+        else:
+            doubt_us = free_slots * (self._slot_us // 1000) // 1000 * _UNKNOWN_DRIFT_PPM
+            doubt_us += self._least_guard_us
+        self.guard_us = min(self._least_guard_us + doubt_us, self._slot_us >> 2)

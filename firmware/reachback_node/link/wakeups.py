@@ -1,0 +1,53 @@
+"""How often to wake up and listen: as often as the traffic towards us needs.
+
+The level that we announce is a promise. When the load falls we announce the lower level at
+once, but keep the old one until no sender can still be counting on it.
+"""
+
+from ..compat import const
+from .schedule import LEAST_WAKEUPS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .schedule import Schedule
+
+PROMISE_ROUNDS = const(12)
+
+# Fewer wake-ups cost collisions and delay, more cost idle listening. In sixteenths.
+WAKEUPS_PER_ATTEMPT = const(40)
+_SCALE = const(256)
+
+
+class Wakeups:
+    def __init__(self, schedule: "Schedule") -> None:
+        self._schedule = schedule
+        self._attempts = 0
+        self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
+        self._kept_level = 0
+        self._keep_rounds = 0
+        self.offered = 0
+        self.level = 0
+        self.spacing = schedule.spacing(0)
+
+    def count(self, attempts: int) -> None:
+        """Note attempts that senders made in our wake-ups, the failed ones too."""
+        self._attempts += attempts
+
+    def next_round(self) -> None:
+        self._demand += (self._attempts * _SCALE - self._demand) >> 4
+        self.offered = (self.offered + self._attempts) & 0xFFFF
+        self._attempts = 0
+        wanted = self._demand * WAKEUPS_PER_ATTEMPT >> 4
+        have = (LEAST_WAKEUPS << self.level) * _SCALE
+        if 2 * wanted > 3 * have and self.level < self._schedule.top_level:
+            self.level += 1
+        elif 8 * wanted < 5 * have and self.level and not self._keep_rounds:
+            self.level -= 1
+            self._keep_rounds = PROMISE_ROUNDS + 1
+
+        if self._keep_rounds and self.level < self._kept_level:
+            self._keep_rounds -= 1
+        else:
+            self._keep_rounds = 0
+            self._kept_level = self.level
+        self.spacing = self._schedule.spacing(self._kept_level)

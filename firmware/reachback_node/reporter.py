@@ -1,0 +1,123 @@
+"""Tells the coordinator about charge and links: much at first, later only what has changed."""
+
+from .compat import const
+from .wire.frame import NOBODY
+from .wire.packet import LINKS, NAMES, STATUS
+from .wire.reports import LINKS_PER_PACKET, LinkReport, Status, pack_links, pack_status
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .link.neighbours import Neighbour
+    from .sensor import Sensor
+
+_FIRST_GAP_ROUNDS = const(8)
+_STATUS_GAP_ROUNDS = const(128)
+_LINKS_GAP_ROUNDS = const(32)
+_WORTH_REPORTING = const(40)  # inbound delivery in 1/256; planners ask for about twice that
+_ETX_MASK = const(0x3FFF)
+
+
+class Reporter:
+    def __init__(self, node: "Sensor") -> None:
+        self._node = node
+        self.report_everything()
+
+    def report_everything(self) -> None:
+        node = self._node
+        for neighbour in node.neighbours.all:
+            neighbour.reported = -1
+        node.sampler.name_parts_sent = 0
+        self._status_gap = self._links_gap = _FIRST_GAP_ROUNDS
+        self._status_round = self._links_round = self._after(_FIRST_GAP_ROUNDS >> 1)
+
+    def report_status(self) -> None:
+        self._status_round = 0
+
+    def report_links(self) -> None:
+        self._links_round = 0
+
+    def send_due(self, uptime: int) -> None:
+        node = self._node
+        uplink = node.uplink
+        sampler = node.sampler
+        while sampler.name_parts_sent < len(sampler.name_parts) and uplink.has_room():
+            uplink.add_report(NAMES, sampler.name_parts[sampler.name_parts_sent], uptime)
+            sampler.name_parts_sent += 1
+
+        if node.neighbours.round >= self._status_round and uplink.has_room():
+            uplink.add_report(STATUS, pack_status(self._status()), uptime)
+            self._status_round = self._after(self._status_gap)
+            self._status_gap = min(2 * self._status_gap, _STATUS_GAP_ROUNDS)
+
+        if node.neighbours.round >= self._links_round and uplink.has_room():
+            changed = [each for each in node.neighbours.all if _has_changed(each)]
+            if changed:
+                links = [_report(each) for each in changed[:LINKS_PER_PACKET]]
+                uplink.add_report(LINKS, pack_links(links), uptime)
+            if len(changed) <= LINKS_PER_PACKET:
+                self._links_round = self._after(self._links_gap)
+                self._links_gap = min(self._links_gap + 4, _LINKS_GAP_ROUNDS)
+
+    def _after(self, rounds: int) -> int:
+        """About so many rounds from now, spread so that nodes do not report together."""
+        node = self._node
+        return node.neighbours.round + rounds - node.board.random.getrandbits(8) * rounds // 512
+
+    def _status(self) -> Status:
+        node = self._node
+        parent = node.tree.parent
+        return Status(
+            node.settings.battery_mc,
+            node.charge.used_mc,
+            node.charge.used_nc // 1000,
+            node.settings.period_ms,
+            parent.address if parent else NOBODY,
+            node.tree.rank,
+            node.uplink.table.version,
+            int(node.discovery.settled()),
+            node.attempts,
+            node.sent,
+            node.wakeups.offered,
+            node.receptions,
+            node.exchange.bad_frames,
+            node.uplink.dropped,
+            node.sampler.errors,
+        )
+
+
+def _evidence(neighbour: "Neighbour") -> int:
+    """Steps up whenever the counts have grown enough to be worth sending again."""
+    tries = neighbour.tries
+    expected = neighbour.expected
+    return (expected >= 16) + (expected >= 48) + (tries >= 8) + (tries >= 32) + (tries >= 120)
+
+
+def _has_changed(neighbour: "Neighbour") -> bool:
+    reported = neighbour.reported
+    if reported < 0:
+        return neighbour.pinned or (
+            _evidence(neighbour) > 0 and neighbour.inbound() >= _WORTH_REPORTING
+        )
+    etx = reported & _ETX_MASK
+    return (
+        _evidence(neighbour) > reported >> 15
+        or int(neighbour.lost) != reported >> 14 & 1
+        or (
+            (neighbour.inbound() >= _WORTH_REPORTING or neighbour.pinned)
+            and 4 * abs(neighbour.etx - etx) > min(etx, neighbour.etx)
+        )
+    )
+
+
+def _report(neighbour: "Neighbour") -> LinkReport:
+    lost = int(neighbour.lost)
+    neighbour.reported = _evidence(neighbour) << 15 | lost << 14 | neighbour.etx
+    return LinkReport(
+        neighbour.address,
+        neighbour.heard,
+        neighbour.expected,
+        neighbour.acked,
+        neighbour.tries,
+        neighbour.rssi_dbm,
+        lost,
+    )

@@ -1,0 +1,43 @@
+"""A node's settings, as the host writes them to `settings.json`."""
+
+from .compat import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FORMAT = const(1)
+
+
+class Settings:
+    def __init__(self, values: "dict[str, Any]") -> None:
+        if values.get("format") != FORMAT:
+            raise ValueError("settings.json is of another release: flash this node again")
+        self.address: int = values["address"]
+        self.is_sink: bool = values["role"] == "sink"
+        self.pan_id: int = values["pan_id"]
+        self.beacon_channel: int = values["beacon_channel"]
+        self.data_channels: list[int] = values["data_channels"]
+        self.policy: str = values["policy"]
+        self.period_ms: int = values["period_ms"]
+        self.battery_mc: int = values["battery_mc"]
+        self.power_dbm: int = values["power_dbm"]
+
+        current_ua = values["current_ua"]
+        self.sleep_ua: int = current_ua["sleep"]
+        self.cpu_ua: int = current_ua["cpu"]
+        self.radio_support_ua: int = current_ua["radio_support"]
+        self.receive_ua: int = current_ua["receive"]
+        self.transmit_ua: dict[int, int] = {
+            int(dbm): ua for dbm, ua in current_ua["transmit"].items()
+        }
+
+        timing_us = values["timing_us"]
+        self.frame_cpu_us: int = timing_us["frame_cpu"]
+        self.wake_cpu_us: int = timing_us["wake_cpu"]
+        self.sense_cpu_us: int = timing_us["sense_cpu"]
+        self.store_cpu_us: int = timing_us["store_cpu"]
+        self.radio_start_us: int = timing_us["radio_start"]
+        self.jitter_us: int = timing_us["jitter"]
+        self.clock_tick_us: int = timing_us["clock_tick"]
+        self.guard_us: int = timing_us["guard"]

@@ -1,0 +1,67 @@
+"""The sink: mains powered, always listening, and the source of the network's time."""
+
+from .bridge import Bridge
+from .compat import ticks_add, ticks_diff
+from .link.schedule import ALWAYS_ON
+from .ports import RADIO
+from .station import NOT_SENT, Station
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .ports import Board, Steps
+    from .settings import Settings
+
+
+class Sink(Station):
+    def __init__(self, settings: "Settings", board: "Board") -> None:
+        super().__init__(settings, board)
+        self.exchange.rank = 0
+        self.exchange.level = ALWAYS_ON
+        self.exchange.roll_call = board.random.getrandbits(8)
+        self.bridge = Bridge(self)
+        self.queue = self.bridge.queue
+
+    def accept(self, packet: memoryview, slot: int) -> int:
+        return self.bridge.accept(packet, self.timebase.uptime(slot))
+
+    def run(self) -> "Steps":
+        while True:
+            yield from self._round()
+            self.charge.settle(self.schedule.round_us)
+            self.timebase.next_round()
+            self.down.next_round()
+
+    def _round(self) -> "Steps":
+        schedule = self.schedule
+        timebase = self.timebase
+        exchange = self.exchange
+        key = schedule.key(self.settings.address, timebase.round_stamp)
+        beacon_slot = schedule.beacon_slot(key)
+        self.bridge.say_hello(timebase.round_uptime)
+        slot = 0
+        while slot < schedule.slots:
+            self.bridge.poll(timebase.uptime(slot))
+            self.aim_down(slot)
+            if slot == beacon_slot:
+                exchange.send_beacon(slot)
+                yield RADIO
+            elif slot == self.down.slot:
+                yield from self.send_down()
+            else:
+                stop = min(self.down.slot, (slot | (schedule.channel_slots - 1)) + 1)
+                if slot < beacon_slot:
+                    stop = min(stop, beacon_slot)
+                channel = schedule.channel(key, slot)
+                now_us = self.board.clock.ticks_us()
+                until_us = ticks_add(timebase.start_us(stop), -(schedule.slot_us >> 1))
+                exchange.listen(channel, now_us, max(0, ticks_diff(until_us, now_us)))
+                yield RADIO
+                if exchange.heard():
+                    heard_slot = timebase.slot_at(exchange.started_us)
+                    if self.acknowledge(heard_slot, channel) != NOT_SENT:
+                        yield RADIO
+                # The first slot that has not begun yet.
+                now_us = ticks_add(self.board.clock.ticks_us(), schedule.slot_us >> 1)
+                slot = max(slot, timebase.slot_at(now_us))
+                continue
+            slot += 1

@@ -1,0 +1,145 @@
+"""What the sink and the battery nodes share: answering frames, and passing packets down."""
+
+from .charge import ChargeCounter
+from .compat import const, ticks_add
+from .link.duplicates import Duplicates
+from .link.exchange import Exchange
+from .link.lane import Lane
+from .link.schedule import Schedule
+from .link.timebase import Timebase
+from .memory import Memory
+from .ports import RADIO
+from .queue import Queue
+from .wire import WireError
+from .wire.frame import (
+    ACCEPTED,
+    ATTEMPTS_MASK,
+    BUSY,
+    DATA,
+    MORE,
+    NOBODY,
+    PACKET_AT,
+    PROBE,
+    VERDICT_MASK,
+)
+from .wire.packet import parse_down
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Generator
+
+    from .ports import Board, Steps
+    from .queue import Packet
+    from .settings import Settings
+    from .wire.packet import Bytes
+
+# Outcomes of an attempt, beside the verdicts of an acknowledgement.
+UNANSWERED = const(-1)
+NOT_SENT = const(-2)
+
+_DOWN_PACKETS = const(4)
+_DOWN_ATTEMPTS = const(20)  # then it is dropped: the coordinator will try another path
+
+
+class Station:
+    def __init__(self, settings: "Settings", board: "Board") -> None:
+        self.settings = settings
+        self.board = board
+        self.schedule = schedule = Schedule(settings)
+        self.memory = Memory(board.storage, board.random)
+        self.charge = ChargeCounter(settings, self.memory.used_mc)
+        self.charge.computed(settings.store_cpu_us)
+        start_us = ticks_add(board.clock.ticks_us(), schedule.slot_us)
+        self.timebase = Timebase(settings, schedule, start_us, board.random.getrandbits(30))
+        self.exchange = Exchange(settings, board.radio, schedule, self.timebase, self.charge)
+        self.down_queue = Queue(_DOWN_PACKETS)
+        self.down = Lane(schedule, board.random)
+        self._duplicates = Duplicates()
+        self._link_seq = board.random.getrandbits(16)
+
+    def accept(self, packet: memoryview, slot: int) -> int:
+        """Take a packet that a neighbour sent, and return the verdict."""
+        raise NotImplementedError
+
+    def spacing_of(self, address: int) -> int:
+        """How far apart a neighbour's wake-ups are, as far as we can rely on."""
+        return self.schedule.spacing(0)
+
+    def acknowledge(self, slot: int, channel: int) -> int:
+        """Answer the frame just heard, and return the verdict. NOT_SENT if it needs no answer."""
+        exchange = self.exchange
+        frame = exchange.incoming
+        if not exchange.is_for_us(slot) or not (frame.kind == DATA or frame.kind == PROBE):
+            return NOT_SENT
+        verdict = ACCEPTED
+        copies = 1
+        if frame.kind == DATA:
+            copies = self._duplicates.copies(frame.src, frame.link_seq)
+            if copies == 1:
+                try:
+                    verdict = self.accept(frame.packet(), slot)
+                except WireError:
+                    # Accepted and dropped: sending it again would not mend it.
+                    exchange.bad_frames = (exchange.bad_frames + 1) & 0xFFFF
+                if verdict == ACCEPTED:
+                    self._duplicates.remember(frame.src, frame.link_seq)
+        exchange.send_ack(slot, channel, verdict, copies)
+        return verdict
+
+    def start_frame(self, lane: Lane, peer: int) -> None:
+        self._link_seq = lane.link_seq = (self._link_seq + 1) & 0xFFFF
+        lane.peer = peer
+
+    def aim(self, lane: Lane, earliest: int) -> None:
+        key = self.schedule.key(lane.peer, self.timebase.round_stamp)
+        lane.aim(key, self.spacing_of(lane.peer), earliest)
+
+    def begin_data(self, lane: Lane, packet: "Packet", more: bool) -> None:
+        """Put the packet in the outgoing frame, where its header can still be changed."""
+        flags = min(lane.attempts, ATTEMPTS_MASK) | (MORE if more else 0)
+        self.exchange.begin(DATA, flags, lane.peer, lane.slot)
+        self.exchange.outgoing.buffer[PACKET_AT : PACKET_AT + packet.length] = packet.view()
+
+    def attempt(self, lane: Lane, power_dbm: int) -> "Generator[int, None, int]":
+        """Send the outgoing frame in the lane's slot, and return the outcome."""
+        exchange = self.exchange
+        channel = self.schedule.channel(lane.key, lane.slot)
+        exchange.send_in(lane.slot, channel, power_dbm)
+        yield RADIO
+        if not exchange.was_sent():
+            return NOT_SENT
+        exchange.listen_for_ack(channel)
+        yield RADIO
+        if not exchange.heard_ack(lane.slot, lane.peer):
+            return UNANSWERED
+        return exchange.incoming.flags & VERDICT_MASK
+
+    def queue_down(self, packet: "Bytes") -> int:
+        next_hop = parse_down(packet)[2]
+        if self.down_queue.count == self.down_queue.capacity:
+            return BUSY
+        self.down_queue.add(0, packet).next_hop = next_hop
+        return ACCEPTED
+
+    def aim_down(self, earliest: int) -> None:
+        if self.down_queue.count:
+            if self.down.peer == NOBODY:
+                self.start_frame(self.down, self.down_queue.at(0).next_hop)
+            self.aim(self.down, earliest)
+
+    def send_down(self) -> "Steps":
+        lane = self.down
+        queue = self.down_queue
+        slot = lane.slot
+        packet = queue.at(0)
+        more = queue.count > 1 and queue.at(1).next_hop == lane.peer
+        self.begin_data(lane, packet, more)
+        self.exchange.outgoing.finish_data(lane.link_seq, packet.length)
+        outcome = yield from self.attempt(lane, self.settings.power_dbm)
+        if outcome == BUSY:
+            lane.refused(slot)
+        elif outcome == UNANSWERED and lane.attempts < _DOWN_ATTEMPTS:
+            lane.missed(slot)
+        elif outcome != NOT_SENT:
+            queue.pop()
+            lane.delivered(slot, more and outcome == ACCEPTED)

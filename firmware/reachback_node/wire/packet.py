@@ -1,0 +1,92 @@
+"""Packets: what DATA frames carry from end to end.
+
+Upward packets go to the coordinator, and are known by (origin, boot, seq). Their age grows
+hop by hop, so a reading's time needs no shared clock. Downward packets carry their path.
+"""
+
+from struct import pack, pack_into, unpack_from
+
+from ..compat import WRAP_MASK, const
+from . import WireError
+from .frame import MAX_PACKET, NOBODY
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    Bytes = bytes | bytearray | memoryview
+
+READING = const(0x01)
+NAMES = const(0x02)
+STATUS = const(0x03)
+LINKS = const(0x04)
+DOWNWARD = const(0x80)
+TABLE = const(0x81)
+MESSAGE = const(0x82)
+
+UP_HEADER_BYTES = const(16)
+MAX_BODY = const(MAX_PACKET - UP_HEADER_BYTES)
+MAX_PATH = const(40)
+
+# A packet follows a table entry only if that entry's height is below the packet's ceiling,
+# and then takes that height as its ceiling. Zero therefore means: by the tree from here on.
+NO_CEILING = const(0xFFFF)
+BY_TREE = const(0)
+
+_UP_HEADER = "<BHHIBHI"
+_HOPS_AT = const(9)
+_PATH_AT = const(2)
+
+
+def write_up(buffer: bytearray, kind: int, origin: int, boot: int, seq: int, body: "Bytes") -> int:
+    """Write a new upward packet and return its length."""
+    pack_into(_UP_HEADER, buffer, 0, kind, origin, boot, seq, 0, NO_CEILING, 0)
+    length = UP_HEADER_BYTES + len(body)
+    buffer[UP_HEADER_BYTES:length] = body
+    return length
+
+
+def parse_up(packet: "Bytes", at: int = 0) -> "tuple[int, ...]":
+    """Return kind, origin, boot, seq, hops, ceiling and age in slots."""
+    if not len(packet) - at >= UP_HEADER_BYTES or packet[at] & DOWNWARD:
+        raise WireError("upward packet")
+    fields = unpack_from(_UP_HEADER, packet, at)
+    if fields[1] >= NOBODY or fields[3] > WRAP_MASK or fields[6] > WRAP_MASK >> 1:
+        raise WireError("upward packet header")
+    return fields
+
+
+def rewrite_up(buffer: bytearray, at: int, hops: int, ceiling: int, age_slots: int) -> None:
+    """Set the fields that change on the way."""
+    pack_into("<BHI", buffer, at + _HOPS_AT, hops, ceiling, age_slots & WRAP_MASK >> 1)
+
+
+def down_room(path_length: int) -> int:
+    """Bytes left for the body of a downward packet."""
+    return MAX_PACKET - _PATH_AT - 2 * path_length
+
+
+def pack_down(kind: int, path: "list[int]", body: bytes) -> bytes:
+    """`path` starts at the sink's neighbour and ends at the addressee."""
+    if not 0 < len(path) <= MAX_PATH or len(body) > down_room(len(path)):
+        raise WireError("downward packet too long")
+    return bytes((kind, len(path))) + b"".join(pack("<H", address) for address in path) + body
+
+
+def parse_down(packet: "Bytes") -> "tuple[int, int, int]":
+    """Return the kind, the hops that remain, and the first of them."""
+    if len(packet) < _PATH_AT + 2 or len(packet) > MAX_PACKET or not packet[0] & DOWNWARD:
+        raise WireError("downward packet")
+    hops = packet[1]
+    first = packet[_PATH_AT] | packet[_PATH_AT + 1] << 8
+    if not hops or len(packet) < _PATH_AT + 2 * hops or first >= NOBODY:
+        raise WireError("downward path")
+    return packet[0], hops, first
+
+
+def after_first_hop(packet: "Bytes") -> "Bytes":
+    """The rest of the path and the body; at the addressee, the body alone."""
+    return packet[_PATH_AT + 2 :]
+
+
+def advance_down(packet: "Bytes") -> bytes:
+    """The packet as the next hop should get it."""
+    return bytes((packet[0], packet[1] - 1)) + bytes(after_first_hop(packet))

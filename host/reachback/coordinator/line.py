@@ -1,0 +1,88 @@
+"""The host's side of the serial line: the sink's clock, and orders repeated until confirmed."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from reachback_node.compat import ticks_diff
+from reachback_node.wire import WireError, serial
+
+_REPEAT_S = 2.0
+_LONGEST_SILENCE_S = 15.0
+
+
+class Upward(NamedTuple):
+    packet: bytes
+    receipt: bytes
+    """What to write once the packet is stored."""
+
+
+class SinkLine:
+    """`session` tells this run of the host from the one before, whose last order may linger."""
+
+    def __init__(self, session: int) -> None:
+        self.sink: int | None = None
+        self.slot_s = 0.0
+        self.now_s = 0.0
+        """The sink's clock, from when we first heard it. It stands still while the sink reboots."""
+        self.attended_s = 0.0
+        """The same, without the time in which the line was silent."""
+        self._session = session & 0xFFFF
+        self._reader = serial.LineReader(serial.TO_HOST)
+        self._sink_session: int | None = None
+        self._uptime_slots = 0
+        self._orders: deque[tuple[int, bytes]] = deque()
+        self._order_seq = 0
+        self._repeat_at_s = 0.0
+
+    @property
+    def damaged(self) -> int:
+        return self._reader.damaged
+
+    @property
+    def idle(self) -> bool:
+        return not self._orders
+
+    def order(self, kind: int, body: bytes = b"") -> None:
+        self._orders.append((kind, body))
+
+    def receive(self, data: bytes) -> Iterator[Upward]:
+        """Yield the packets in `data`, with the clock set to the moment each left the sink."""
+        for kind, session, seq, uptime_slots, body in self._reader.feed(data):
+            if kind == serial.HELLO:
+                try:
+                    self.sink, slot_us = serial.parse_hello(body)
+                except WireError:
+                    self._reader.damaged += 1
+                    continue
+                self.slot_s = slot_us * 1e-6
+            if self.sink is None:
+                # Ages mean nothing before we know a slot's length. The sink will repeat.
+                continue
+            self._advance(session, uptime_slots)
+            if kind == serial.UP:
+                yield Upward(body, serial.pack_line(serial.TO_SINK, serial.UP_ACK, session, seq, 0))
+            elif kind == serial.DOWN_ACK and seq == self._order_seq and self._orders:
+                self._orders.popleft()
+                self._order_seq = (seq + 1) & 0xFFFF
+                self._repeat_at_s = 0.0
+
+    def due(self) -> bytes:
+        """Return the first order, if it is new or has gone unanswered."""
+        if not self._orders or self.sink is None or self.now_s < self._repeat_at_s:
+            return b""
+        self._repeat_at_s = self.now_s + _REPEAT_S
+        kind, body = self._orders[0]
+        return serial.pack_line(serial.TO_SINK, kind, self._session, self._order_seq, 0, body)
+
+    def _advance(self, session: int, uptime_slots: int) -> None:
+        if session == self._sink_session:
+            passed_s = ticks_diff(uptime_slots, self._uptime_slots) * self.slot_s
+            if passed_s < 0:
+                return
+            self.now_s += passed_s
+            self.attended_s += min(passed_s, _LONGEST_SILENCE_S)
+        self._sink_session = session
+        self._uptime_slots = uptime_slots

@@ -1,0 +1,93 @@
+"""Turns the counts that nodes report into one cautious estimate per link.
+
+A planner piles traffic on whichever link looks best, and among many noisy estimates the best
+is overrated. So each is lowered by its own uncertainty, which shrinks as the link is used.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from reachback.coordinator.nodes import KnownNode
+from reachback_node.wire.reports import LinkReport
+
+Pair = tuple[int, int]
+
+_CAUTION_DEVIATIONS = 0.7
+# How many attempts the guess from beacons is worth: less if only one end has reported.
+_BOTH_WAYS_TRIES = 12.0
+_ONE_WAY_TRIES = 3.0
+_UNSEEN_WAY_DISCOUNT = 0.9
+
+
+class Estimate(NamedTuple):
+    forward_pdr: float
+    back_pdr: float
+
+    @property
+    def etx(self) -> float:
+        return 1 / (self.forward_pdr * self.back_pdr)
+
+
+def estimate_links(
+    nodes: Mapping[int, KnownNode], sink: int, min_pdr: float, in_use: Collection[Pair]
+) -> dict[Pair, Estimate]:
+    """Return the links worth planning over, towards the sink or between the given nodes.
+
+    A link in use, or to a node's parent, stays below `min_pdr` too: its cost speaks for it.
+    """
+    reports = {
+        (src, dst): report
+        for src, node in nodes.items()
+        for dst, (_, report) in node.links.items()
+        if dst != src and (dst in nodes or dst == sink)
+    }
+    contention = _contention(reports)
+    pairs = {*reports, *((dst, src) for src, dst in reports if dst != sink)}
+    estimates = {}
+    for src, dst in sorted(pairs):
+        own, other = reports.get((src, dst)), reports.get((dst, src))
+        if own is not None and own.lost:
+            continue
+        crowding = 1.0 if dst == sink else contention
+        estimate = _estimate(own, other, crowding)
+        status = nodes[src].status
+        good = min(estimate.forward_pdr / crowding, estimate.back_pdr) >= min_pdr
+        if good or (src, dst) in in_use or (status is not None and status.parent == dst):
+            estimates[src, dst] = estimate
+    return estimates
+
+
+def _inbound(report: LinkReport) -> float:
+    return float((report.heard + 1) / (report.expected + 2))
+
+
+def _contention(reports: Mapping[Pair, LinkReport]) -> float:
+    """The share of attempts that get through, of those that beacons alone would promise.
+
+    Without it every unused link would look better than those that have met collisions.
+    """
+    acked, promised = 90.0, 100.0
+    for (src, dst), own in reports.items():
+        other = reports.get((dst, src))
+        if other is not None and not own.lost:
+            acked += own.acked
+            promised += own.tries * _inbound(own) * _inbound(other)
+    return min(max(acked / promised, 0.3), 1.0)
+
+
+def _estimate(own: LinkReport | None, other: LinkReport | None, crowding: float) -> Estimate:
+    seen = [_inbound(report) for report in (own, other) if report is not None]
+    back = seen[0] if own is not None else seen[0] * _UNSEEN_WAY_DISCOUNT
+    forward = seen[-1] if other is not None else seen[0] * _UNSEEN_WAY_DISCOUNT
+    prior_tries = _BOTH_WAYS_TRIES if len(seen) == 2 else _ONE_WAY_TRIES
+    acked, tries = (own.acked, own.tries) if own is not None else (0, 0)
+
+    evidence = tries + prior_tries
+    round_trip = (acked + prior_tries * forward * back * crowding) / evidence
+    deviation = math.sqrt(round_trip * (1 - round_trip) / (evidence + 1))
+    round_trip = max(round_trip - _CAUTION_DEVIATIONS * deviation, round_trip / 2)
+    back = max(back, round_trip)
+    return Estimate(round_trip / back, back)

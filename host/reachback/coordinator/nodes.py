@@ -1,0 +1,89 @@
+"""What the coordinator knows of one node: all of it from that node's own packets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from reachback.board import RadioBoard
+from reachback.energy import PacketCosts, rest_w
+from reachback_node.wire.reports import LinkReport, Status
+
+# Charge is compared with the model over at least this long, and the difference is averaged
+# over about the second. Starting from no difference keeps one odd window from moving routes.
+_SHORTEST_WINDOW_S = 600.0
+_DRAIN_MEMORY_S = 3 * 3600.0
+
+_SILENT_AFTER_S = 180.0
+_SILENT_AFTER_GAPS = 3
+_LINKS_PER_NODE = 128
+
+
+@dataclass
+class KnownNode:
+    address: int
+    status: Status | None = None
+    status_s: float = 0.0
+    links: dict[int, tuple[float, LinkReport]] = field(default_factory=dict)
+    """By neighbour: when the report was made, and the report."""
+    unexplained_w: float = 0.0
+    """What it draws beyond the energy model, at the traffic that it has counted."""
+    _heard_s: float | None = None
+    _usual_gap_s: float = 0.0
+    _window_start: tuple[int, float, Status] | None = None
+
+    def hear(self, attended_s: float) -> None:
+        if self._heard_s is not None:
+            self._usual_gap_s = max(attended_s - self._heard_s, 0.9 * self._usual_gap_s)
+        self._heard_s = attended_s
+
+    def is_silent(self, attended_s: float) -> bool:
+        if self._heard_s is None:
+            return True
+        return attended_s - self._heard_s > _SILENT_AFTER_S + _SILENT_AFTER_GAPS * self._usual_gap_s
+
+    def add_links(self, made_s: float, reports: list[LinkReport]) -> None:
+        for report in reports:
+            # Packets take different paths, so an older report can arrive after a newer one.
+            if report.address not in self.links or self.links[report.address][0] <= made_s:
+                self.links.pop(report.address, None)
+                self.links[report.address] = made_s, report
+        while len(self.links) > _LINKS_PER_NODE:
+            del self.links[next(iter(self.links))]
+
+    def add_status(
+        self, made_s: float, boot: int, status: Status, board: RadioBoard, costs: PacketCosts
+    ) -> None:
+        if self.status is not None and made_s < self.status_s:
+            return
+        self.status, self.status_s = status, made_s
+        if not status.settled:
+            self._window_start = None
+            return
+        if self._window_start is not None and self._window_start[0] == boot:
+            _, start_s, start = self._window_start
+            window_s = made_s - start_s
+            if window_s < _SHORTEST_WINDOW_S:
+                return
+            spent_j = (_used_c(status) - _used_c(start)) * board.supply_v
+            counted = (
+                status.attempts - start.attempts,
+                status.sent - start.sent,
+                status.offered - start.offered,
+                status.receptions - start.receptions,
+            )
+            traffic_j = sum(j * (count & 0xFFFF) for j, count in zip(costs, counted, strict=True))
+            error_w = (spent_j - traffic_j) / window_s - rest_w(board, status.period_ms / 1000)
+            self.unexplained_w += (error_w - self.unexplained_w) * min(
+                1.0, window_s / _DRAIN_MEMORY_S
+            )
+        self._window_start = boot, made_s, status
+
+
+def remaining_c(status: Status) -> float:
+    """A node that still reports has something left, whatever its count says."""
+    capacity_c: float = status.battery_mc * 1e-3
+    return max(capacity_c - _used_c(status), 0.01 * capacity_c)
+
+
+def _used_c(status: Status) -> float:
+    return float(status.used_mc * 1e-3 + status.used_uc * 1e-6)

@@ -1,0 +1,71 @@
+"""Hands each reading to the store once, and pieces together the names of its values."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from reachback_node.compat import ticks_diff
+from reachback_node.wire import values as wire
+
+# A copy arises when an acknowledgement is lost and the sender then takes another way.
+_REMEMBERED_READINGS = 4096
+_REMEMBERED_BOOTS = 4
+_UNFINISHED_LISTS = 64
+
+
+class Reading(NamedTuple):
+    address: int
+    boot: int
+    seq: int
+    age_s: float
+    """How long before it left the sink it was taken."""
+    hops: int
+    names_id: int
+    values: list[float | None]
+
+
+class Store(Protocol):
+    """The sink forgets a packet once the call for it has returned."""
+
+    def add_reading(self, reading: Reading) -> None: ...
+
+    def add_names(self, names_id: int, names: list[str]) -> None:
+        """Names may come after the first readings that use them, and more than once."""
+
+
+class Intake:
+    def __init__(self, store: Store) -> None:
+        self.copies = 0
+        self._store = store
+        # By address and boot: the newest seq, and a bit for it and for each before it.
+        self._seen: dict[int, dict[int, tuple[int, int]]] = {}
+        self._parts: dict[tuple[int, int], dict[int, bytes]] = {}
+
+    def add_reading(self, reading: Reading) -> None:
+        boots = self._seen.setdefault(reading.address, {})
+        newest, bits = boots.get(reading.boot, (reading.seq, 0))
+        behind = ticks_diff(newest, reading.seq)
+        if behind < 0:
+            bits = bits << min(-behind, _REMEMBERED_READINGS) & (1 << _REMEMBERED_READINGS) - 1
+            newest, behind = reading.seq, 0
+        if behind < _REMEMBERED_READINGS:
+            if bits >> behind & 1:
+                self.copies += 1
+                return
+            bits |= 1 << behind
+        self._store.add_reading(reading)
+        boots[reading.boot] = newest, bits
+        if len(boots) > _REMEMBERED_BOOTS:
+            del boots[next(iter(boots))]
+
+    def add_names(self, body: bytes) -> None:
+        names_id, total, at, part = wire.parse_names(body)
+        parts = self._parts.setdefault((names_id, total), {})
+        parts[at] = part
+        joined = b"".join(parts[offset] for offset in sorted(parts))
+        if len(joined) >= total:
+            del self._parts[names_id, total]
+            if wire.names_id(joined) == names_id:
+                self._store.add_names(names_id, joined.decode(errors="replace").split("\n"))
+        elif len(self._parts) > _UNFINISHED_LISTS:
+            del self._parts[next(iter(self._parts))]

@@ -1,0 +1,57 @@
+"""Writes the settings that the firmware reads: a board profile and a site's choices, in integers."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from reachback.board import RadioBoard
+from reachback.errors import InputError
+from reachback_node.settings import FORMAT
+
+DEFAULT_PAN_ID = 0x5242
+# The four channels that lie between and beyond the usual Wi-Fi channels 1, 6 and 11.
+BEACON_CHANNEL = 26
+DATA_CHANNELS = (15, 20, 25)
+
+_SMALL_INT = 2**30 - 1
+_SHORTEST_PERIOD_S = 0.1
+
+
+def node_settings(
+    board: RadioBoard,
+    *,
+    address: int,
+    is_sink: bool = False,
+    policy: str = "mrhof",
+    period_s: float = 30.0,
+    battery_j: float | None = None,
+    pan_id: int = DEFAULT_PAN_ID,
+) -> dict[str, Any]:
+    period_ms = round(period_s * 1000)
+    if not _SHORTEST_PERIOD_S <= period_s <= _SMALL_INT / 1000 - 1:
+        raise InputError(
+            f"a node cannot take a reading every {period_s:g} s", "Give a period from 0.1s to 12d"
+        )
+    battery_mc = round((battery_j or board.battery_j or 0) / board.supply_v * 1000)
+    return {
+        "format": FORMAT,
+        "address": address,
+        "role": "sink" if is_sink else "sensor",
+        "pan_id": pan_id,
+        "beacon_channel": BEACON_CHANNEL,
+        "data_channels": list(DATA_CHANNELS),
+        "policy": policy,
+        "period_ms": period_ms,
+        # Above about 300 Ah a node is as good as mains powered.
+        "battery_mc": min(max(battery_mc, 1), _SMALL_INT),
+        "power_dbm": board.power_dbm,
+        "current_ua": {
+            "sleep": round(board.sleep_ua),
+            "cpu": round(board.cpu_ua),
+            "radio_support": round(board.radio_support_ua),
+            "receive": round(board.receive_ua),
+            "transmit": {str(dbm): round(ua) for dbm, ua in board.transmit_ua.items()},
+        },
+        "timing_us": {name.removesuffix("_us"): us for name, us in asdict(board.timing).items()},
+    }

@@ -1,0 +1,141 @@
+"""One emulated board: its ports, its battery, and the firmware that runs on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+from reachback.board import RadioBoard
+from reachback_node.ports import RADIO
+from reachback_node.wire.packet import READING, parse_up
+from reachback_sim.applications import AppSource
+from reachback_sim.events import Events
+from reachback_sim.interpreters import Firmware, Interpreter
+from reachback_sim.ledger import Key, Ledger
+from reachback_sim.medium import Medium
+from reachback_sim.meter import Meter
+from reachback_sim.peripherals import Flash, Sensors, SerialPort
+from reachback_sim.processor import Processor
+from reachback_sim.radio import Radio
+
+
+@dataclass(frozen=True)
+class World:
+    """What all boards of one emulation share."""
+
+    profile: RadioBoard
+    events: Events
+    medium: Medium
+    ledger: Ledger
+    interpreter: Interpreter
+    on_empty: Callable[[Board], None]
+
+
+class Board:
+    def __init__(
+        self,
+        world: World,
+        settings: dict[str, Any],
+        app: AppSource | None,
+        battery_c: float,
+        seed: str,
+    ) -> None:
+        self.address: int = settings["address"]
+        self.settings = settings
+        self.battery_c = battery_c
+        self.firmware: Firmware | None = None
+        self.has_parent = False
+        self.joined_s: float | None = None
+        self.emptied_s: float | None = None
+        self._world = world
+        self._events = events = world.events
+        self._app = app
+        self._powered_us = 0.0
+        self._on_since_us = 0.0
+        self._check_battery_us = 0.0
+
+        # The hardware has dice of its own, so what the firmware draws does not change it.
+        hardware = Random(f"{seed} hardware")
+        profile = world.profile
+        self.meter = Meter(profile)
+        self.clock = Processor(profile.timing, self.meter, hardware)
+        self.sensors = Sensors(profile, events, hardware)
+        self.radio = Radio(
+            self.address, profile, events, world.medium, self.clock, self.meter, hardware, self._run
+        )
+        self.storage = Flash(profile, self.clock)
+        self.random = Random(f"{seed} firmware")
+        self.serial = SerialPort(events)
+        self.trace = self
+
+    def power_on(self, _: None = None) -> None:
+        if self.firmware is None and self.emptied_s is None:
+            self.clock.free_us = self._on_since_us = self._events.now_us
+            self.firmware = self._world.interpreter(self.settings, self, self._app)
+            self._run()
+
+    def power_off(self, cause: str) -> None:
+        """All that is not in flash is gone, and `cause` is booked for the readings among it."""
+        if self.firmware is not None:
+            for key in self.queued_readings():
+                self._world.ledger.lost(key, cause)
+            self._powered_us = self.powered_us()
+            self.firmware.stop()
+            self.firmware = None
+            self.has_parent = False
+            self.radio.switch_off()
+
+    def powered_us(self) -> float:
+        return self._powered_us + (self._events.now_us - self._on_since_us if self.firmware else 0)
+
+    def used_c(self) -> float:
+        return self.meter.total_c(self.powered_us())
+
+    def queued_readings(self) -> list[Key]:
+        headers = map(parse_up, self.firmware.queued() if self.firmware else ())
+        return [(origin, boot, seq) for kind, origin, boot, seq, *_ in headers if kind == READING]
+
+    # The firmware's trace port.
+
+    def attached(self, has_parent: bool) -> None:
+        self.has_parent = has_parent
+        if has_parent and self.joined_s is None:
+            self.joined_s = self._events.now_us / 1e6
+
+    def sensed(self) -> None:
+        self.clock.work(self._world.profile.timing.sense_cpu_us)
+
+    def taken(self, boot: int, seq: int, length: int) -> None:
+        self._world.ledger.taken((self.address, boot, seq), length)
+
+    def dropped(self, origin: int, boot: int, seq: int, cause: str) -> None:
+        self._world.ledger.lost((origin, boot, seq), cause)
+
+    def _run(self) -> None:
+        if self._events.now_us >= self._check_battery_us and self._is_empty():
+            return
+        assert self.firmware is not None
+        when_us = self.firmware.step()
+        if when_us != RADIO:
+            self.clock.sleep_until(self.clock.true_us(when_us))
+            self._events.at(self.clock.free_us, self._wake, self.firmware)
+
+    def _wake(self, firmware: Firmware) -> None:
+        if firmware is self.firmware:
+            self._run()
+
+    def _is_empty(self) -> bool:
+        left_c = self.battery_c - self.used_c()
+        if left_c > 0:
+            # No sooner than this, even with everything switched on.
+            profile = self._world.profile
+            radio_ua = max(profile.receive_ua, *profile.transmit_ua.values())
+            most_ua = profile.sleep_ua + profile.cpu_ua + profile.radio_support_ua + radio_ua
+            self._check_battery_us = self._events.now_us + left_c / most_ua * 1e12
+            return False
+        self.power_off("battery_empty")
+        self.emptied_s = self._events.now_us / 1e6
+        self._world.on_empty(self)
+        return True

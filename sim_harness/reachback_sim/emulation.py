@@ -1,0 +1,144 @@
+"""Wires boards, medium and coordinator together, and moves virtual time."""
+
+from __future__ import annotations
+
+import math
+from random import Random
+from types import TracebackType
+
+from reachback.board import RadioBoard
+from reachback.coordinator import HOST_ROUTINGS, Coordinator
+from reachback.deploy import unreachable
+from reachback.deployment import Deployment
+from reachback.errors import InputError
+from reachback.network import NodeId
+from reachback.node_settings import node_settings
+from reachback_node.routing import POLICIES
+from reachback_node.wire.frame import NOBODY
+from reachback_sim.applications import AppSource, load_app
+from reachback_sim.board import Board, World
+from reachback_sim.events import Events
+from reachback_sim.interpreters import find_interpreter
+from reachback_sim.ledger import Ledger
+from reachback_sim.medium import Medium
+
+ROUTINGS = (*HOST_ROUTINGS, *POLICIES)
+MAX_NODES = 5000
+
+_POWER_ON_WITHIN_US = 10e6
+
+
+class Emulation:
+    """Only this class and what it owns see the true links and batteries."""
+
+    def __init__(
+        self,
+        deployment: Deployment,
+        routing: str,
+        app: AppSource | None = None,
+        interpreter: str = "cpython",
+    ) -> None:
+        self.profile = profile = _check(deployment, routing)
+        self.deployment = deployment
+        self.routing = routing
+        self.unreachable = unreachable(deployment)
+        self.stops_at_first_death = False
+        self.first_death: Board | None = None
+        self.events = Events()
+        self.ledger = Ledger(self.events)
+        seed = deployment.seed
+        self._random = Random(f"{seed} harness")
+        self.medium = Medium(
+            self.events, profile, Random(f"{seed} medium"), deployment.links_are_modelled
+        )
+        world = World(
+            profile,
+            self.events,
+            self.medium,
+            self.ledger,
+            find_interpreter(interpreter),
+            self._on_empty,
+        )
+        app = app or load_app(None)
+
+        self.boards: dict[NodeId, Board] = {}
+        for node, address in _addresses(deployment).items():
+            is_sink = node == deployment.sink
+            settings = node_settings(
+                profile,
+                address=address,
+                is_sink=is_sink,
+                policy=routing if routing in POLICIES else "mrhof",
+                period_s=deployment.period_s.get(node, 30.0),
+                battery_j=deployment.battery_j.get(node),
+            )
+            battery_c = deployment.battery_j.get(node, math.inf) / profile.supply_v
+            board = Board(world, settings, None if is_sink else app, battery_c, f"{seed} {address}")
+            self.boards[node] = board
+            self.events.at(self._random.uniform(0, _POWER_ON_WITHIN_US), board.power_on)
+        self.ids = {board.address: node for node, board in self.boards.items()}
+        for (src, dst), link in deployment.links.items():
+            self.medium.set_link(self.boards[src].radio, self.boards[dst].radio, link)
+        self.sink = self.boards[deployment.sink]
+        self.start_host()
+
+    def __enter__(self) -> Emulation:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        for board in self.boards.values():
+            if board.firmware is not None:
+                board.firmware.stop()
+
+    @property
+    def now_s(self) -> float:
+        return self.events.now_us / 1e6
+
+    def start_host(self) -> None:
+        """Put a coordinator that knows nothing on the sink's cable."""
+        self.coordinator = Coordinator(
+            self.profile,
+            self.ledger,
+            routing=self.routing if self.routing in HOST_ROUTINGS else None,
+            session=self._random.getrandbits(16),
+            min_pdr=self.deployment.min_pdr,
+        )
+        self.sink.serial.host = self.coordinator.receive
+
+    def run_until(self, time_s: float) -> None:
+        self.events.run_until(time_s * 1e6)
+
+    def counts(self, board: Board) -> bool:
+        """A node that cannot reach the sink, and never did, has no say in the lifetime."""
+        return board.joined_s is not None or self.ids[board.address] not in self.unreachable
+
+    def _on_empty(self, board: Board) -> None:
+        if self.first_death is None and self.counts(board):
+            self.first_death = board
+            if self.stops_at_first_death:
+                self.events.stop()
+
+
+def _check(deployment: Deployment, routing: str) -> RadioBoard:
+    if routing not in ROUTINGS:
+        raise InputError(f"there is no routing {routing!r}", f"Choose from {', '.join(ROUTINGS)}")
+    if not isinstance(deployment.board, RadioBoard):
+        raise InputError(
+            f"the board {deployment.board.name} is a paper's model, with no timings to emulate",
+            "Use it with plan, or emulate a real one such as nrf52840-dk",
+        )
+    if len(deployment.network.nodes) > MAX_NODES:
+        raise InputError(
+            f"{len(deployment.network.nodes):,} nodes are more than the emulator's {MAX_NODES:,}",
+            "Emulate a part of the site, or use plan",
+        )
+    return deployment.board
+
+
+def _addresses(deployment: Deployment) -> dict[NodeId, int]:
+    """Ids serve as radio addresses where all of them can. Otherwise the file's order does."""
+    nodes = list(deployment.network.nodes)
+    usable = [node for node in nodes if isinstance(node, int) and 0 <= node < NOBODY]
+    return dict(zip(nodes, usable if len(usable) == len(nodes) else range(len(nodes)), strict=True))

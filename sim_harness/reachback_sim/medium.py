@@ -1,0 +1,118 @@
+"""The air: who hears a frame, and what destroys it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from random import Random
+from typing import TYPE_CHECKING
+
+from reachback.board import RadioBoard
+from reachback.network import Link
+from reachback.propagation import link_at_power
+from reachback_node.wire.frame import air_us
+from reachback_sim.events import Events
+
+if TYPE_CHECKING:
+    from reachback_sim.radio import Radio
+
+CAPTURE_DB = 3.0
+
+
+class Transmission:
+    __slots__ = (
+        "cause", "channel", "end_us", "frame", "hearers", "links", "overlaps", "sender", "start_us",
+    )  # fmt: skip
+
+    def __init__(
+        self,
+        sender: Radio,
+        frame: bytes,
+        channel: int,
+        start_us: float,
+        links: dict[Radio, Link],
+        cause: int,
+    ) -> None:
+        self.sender = sender
+        self.frame = frame
+        self.channel = channel
+        self.start_us = start_us
+        self.end_us = start_us + air_us(len(frame))
+        self.links = links
+        self.cause = cause
+        self.hearers: list[tuple[Radio, int]] = []
+        """Each with the number of the listening in which it picked this frame up."""
+        self.overlaps: list[dict[Radio, Link]] = []
+
+
+class Medium:
+    def __init__(self, events: Events, board: RadioBoard, random: Random, modelled: bool) -> None:
+        self.taps: list[Callable[[Transmission], None]] = []
+        """Called once for every transmission, as it starts."""
+        self.collisions = 0
+        self._events = events
+        self._board = board
+        self._chance = random.random
+        self._modelled = modelled
+        self._links: dict[Radio, dict[Radio, Link]] = {}
+        self._links_by_power: dict[tuple[Radio, int], dict[Radio, Link]] = {}
+        self._in_the_air: list[Transmission] = []
+
+    def set_link(self, sender: Radio, receiver: Radio, link: Link | None) -> None:
+        links = self._links.setdefault(sender, {})
+        if link is None:
+            links.pop(receiver, None)
+        else:
+            links[receiver] = link
+        self._links_by_power.clear()
+
+    def links_from(self, sender: Radio, power_dbm: int) -> dict[Radio, Link]:
+        links = self._links_by_power.get((sender, power_dbm))
+        if links is None:
+            change_db = power_dbm - self._board.power_dbm
+            links = self._links_by_power[sender, power_dbm] = {
+                receiver: link_at_power(link, change_db, self._board, modelled=self._modelled)
+                for receiver, link in self._links.get(sender, {}).items()
+            }
+        return links
+
+    def start(self, sent: Transmission) -> None:
+        for tap in self.taps:
+            tap(sent)
+        channel, start_us = sent.channel, sent.start_us
+        for other in self._in_the_air:
+            if other.channel == channel:
+                other.overlaps.append(sent.links)
+                sent.overlaps.append(other.links)
+        self._in_the_air.append(sent)
+        for radio in sent.links:
+            if (
+                radio.from_us <= start_us
+                and radio.channel == channel
+                and (start_us <= radio.until_us or radio.frames_arriving)
+                and self._chance() < sent.links[radio].pdr
+            ):
+                radio.frames_arriving += 1
+                sent.hearers.append((radio, radio.operation))
+        self._events.at(sent.end_us, self._end, sent)
+
+    def _end(self, sent: Transmission) -> None:
+        self._in_the_air.remove(sent)
+        for radio, operation in sent.hearers:
+            if radio.operation == operation:
+                link = sent.links[radio]
+                intact = not sent.overlaps or self._survives(sent, radio, link)
+                self.collisions += not intact
+                radio.frame_ended(sent, link, intact)
+        sent.sender.sending_ended(sent)
+
+    def _survives(self, sent: Transmission, radio: Radio, link: Link) -> bool:
+        for links in sent.overlaps:
+            rival = links.get(radio)
+            if rival is None:
+                continue
+            if link.rssi_dbm is not None and rival.rssi_dbm is not None:
+                if rival.rssi_dbm > link.rssi_dbm - CAPTURE_DB:
+                    return False
+            elif self._chance() < rival.pdr:
+                return False
+        return True

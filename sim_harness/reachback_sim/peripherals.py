@@ -1,0 +1,78 @@
+"""An emulated board's flash, sensors and serial port. Using one costs CPU time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from random import Random
+
+from reachback.board import RadioBoard
+from reachback_sim.events import Events
+from reachback_sim.processor import Processor
+
+_DAY_US = 86_400e6
+_USB_LATENCY_US = 2_000
+
+
+class Flash:
+    def __init__(self, board: RadioBoard, processor: Processor) -> None:
+        self.records: dict[str, bytes] = {}
+        self.writes = 0
+        self._store_us = board.timing.store_cpu_us
+        self._processor = processor
+
+    def load(self, name: str) -> bytes | None:
+        return self.records.get(name)
+
+    def save(self, name: str, data: bytes) -> None:
+        self._processor.work(self._store_us)
+        self.records[name] = bytes(data)
+        self.writes += 1
+
+
+class Sensors:
+    """Made-up weather that follows the day. Put a value in `fixed` to override or add one."""
+
+    def __init__(self, board: RadioBoard, events: Events, random: Random) -> None:
+        self.fixed: dict[str, float] = {}
+        self._supply_v = board.supply_v
+        self._events = events
+        self._warmer_c = random.uniform(-1.5, 1.5)
+
+    def read(self, name: str) -> float:
+        if name in self.fixed:
+            return self.fixed[name]
+        daylight = -math.cos(2 * math.pi * self._events.now_us / _DAY_US)
+        values = {
+            "temperature_c": 12 + 6 * daylight + self._warmer_c,
+            "humidity_pct": 70 - 15 * daylight - 3 * self._warmer_c,
+            "pressure_hpa": 1013.0,
+            "supply_v": self._supply_v,
+        }
+        if name not in values:
+            raise KeyError(f"the emulated board has no sensor {name!r}, only {', '.join(values)}")
+        return round(values[name], 2)
+
+
+class SerialPort:
+    """The sink's end of the cable. `host` takes what the sink writes, and returns the answer."""
+
+    def __init__(self, events: Events) -> None:
+        self.host: Callable[[bytes], bytes] | None = None
+        self._events = events
+        self._inbox = b""
+
+    def read(self) -> bytes:
+        data, self._inbox = self._inbox, b""
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._events.at(self._events.now_us + _USB_LATENCY_US, self._reach_host, bytes(data))
+
+    def feed(self, data: bytes) -> None:
+        """Put bytes on the cable, towards the sink."""
+        self._inbox += data
+
+    def _reach_host(self, data: bytes) -> None:
+        if self.host is not None:
+            self.feed(self.host(data))

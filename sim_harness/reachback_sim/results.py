@@ -1,0 +1,67 @@
+"""What an emulation gives back. The fields are those of `reachback emulate --json`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from reachback.network import NodeId
+
+
+@dataclass(frozen=True)
+class NodeResult:
+    id: NodeId
+    joined: bool
+    joined_s: float | None
+    generated: int
+    delivered: int
+    mean_current_a: float
+    current_by_cause_a: dict[str, float]
+    duty_cycle: float
+    lifetime_s: float
+    metered_c: float
+    """Charge used since the start, by the harness's meter."""
+    counted_c: float | None
+    """The same by the node's own count, while it runs."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    src: NodeId
+    dst: NodeId
+    rate: float
+    """Readings per second."""
+
+
+@dataclass(frozen=True)
+class EmulationResult:
+    """Counts, delays, currents, duty cycles and flows cover the time after the warm-up."""
+
+    routing: str
+    sink: NodeId
+    seed: int
+    duration_s: float
+    warmup_s: float
+    formed_s: float | None
+    generated: int
+    delivered: int
+    in_flight: int
+    dropped: dict[str, int]
+    duplicates: int
+    delay_s: dict[str, float | None]
+    lifetime_s: float | None
+    lifetime_is: Literal["observed", "projected"]
+    first_to_die: NodeId | None
+    bound_s: float
+    mean_duty_cycle: float | None
+    unreachable: list[NodeId]
+    nodes: list[NodeResult]
+    flows: list[Flow]
+
+    @property
+    def delivery(self) -> float | None:
+        """The share of readings stored. Those still under way count against it."""
+        return self.delivered / self.generated if self.generated else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)

@@ -1,0 +1,129 @@
+"""One emulation from start to end: how long it runs, its capture and its result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, BinaryIO
+
+from reachback.deploy import deploy
+from reachback.energy import REFERENCE_READING_BYTES
+from reachback.errors import InputError, ReachbackError
+from reachback.formats import days
+from reachback.network import Network
+from reachback_sim.applications import load_app
+from reachback_sim.bound import bound_s
+from reachback_sim.emulation import Emulation
+from reachback_sim.pcap import PcapWriter
+from reachback_sim.results import EmulationResult
+from reachback_sim.scoring import Scorer
+
+FilePath = str | PathLike[str]
+Progress = Callable[[float], None]
+"""Called with the share of the work that is done."""
+
+DEFAULT_DURATION_S = 2 * 3600.0
+LONGEST_DEFAULT_WARMUP_S = 3600.0
+LONGEST_WAIT_FOR_DEATH_S = 30 * 86400.0
+_STEP_S = 60.0
+
+
+@dataclass(frozen=True)
+class Span:
+    duration_s: float
+    warmup_s: float
+
+
+def emulate(
+    network: FilePath | Network,
+    *,
+    routing: str = "lp",
+    duration_s: float | None = None,
+    warmup_s: float | None = None,
+    until: str | None = None,
+    app: FilePath | None = None,
+    interpreter: str = "cpython",
+    pcap: FilePath | None = None,
+    report: FilePath | None = None,
+    progress: Progress | None = None,
+    **network_options: Any,
+) -> EmulationResult:
+    """Run the firmware and the coordinator in virtual time, as `reachback emulate` does.
+
+    `network_options` are those of `reachback.plan`: `sink`, `board`, `period_s`, `battery_mah`,
+    `min_pdr`, `range_m` and `seed`. Bad input raises `reachback.InputError`.
+    """
+    deployment = deploy(network, **network_options)
+    with Emulation(deployment, routing, load_app(app), interpreter) as emulation:
+        span = _span(emulation, duration_s, warmup_s, until)
+        with ExitStack() as stack:
+            if pcap is not None:
+                emulation.medium.taps.append(PcapWriter(stack.enter_context(_writing(pcap))))
+            result = run(emulation, span, progress)
+    if report is not None:
+        from reachback_sim.report import write_report
+
+        write_report(report, deployment, [result])
+    return result
+
+
+def run(emulation: Emulation, span: Span, progress: Progress | None = None) -> EmulationResult:
+    """If the first death comes before the warm-up ends, the whole run is scored."""
+    scorer = Scorer(emulation)
+    for stop_s in (span.warmup_s, span.duration_s):
+        while emulation.now_s < stop_s - 1e-6:
+            emulation.run_until(min(emulation.now_s + _STEP_S, stop_s))
+            if progress is not None:
+                progress(emulation.now_s / span.duration_s)
+            if emulation.stops_at_first_death and emulation.first_death:
+                return scorer.result()
+        if stop_s < span.duration_s:
+            scorer = Scorer(emulation)
+    return scorer.result()
+
+
+def _span(
+    emulation: Emulation, duration_s: float | None, warmup_s: float | None, until: str | None
+) -> Span:
+    if until not in (None, "first-death"):
+        raise InputError(f"--until is {until!r}", "Give first-death, or leave it out")
+    emulation.stops_at_first_death = until is not None
+    if duration_s is None:
+        duration_s = _time_for_a_death_s(emulation) if until else DEFAULT_DURATION_S
+    if not 0 < duration_s < math.inf:
+        raise InputError(f"--duration is {duration_s:g} s", "Give a time above 0, such as 2h")
+    if warmup_s is None:
+        warmup_s = min(duration_s / 2, LONGEST_DEFAULT_WARMUP_S)
+    if not 0 <= warmup_s < duration_s:
+        raise InputError(
+            f"--warmup ({warmup_s:g} s) leaves nothing of the duration ({duration_s:g} s)",
+            "The warm-up is part of the duration: shorten it, or raise --duration",
+        )
+    return Span(duration_s, warmup_s)
+
+
+def _time_for_a_death_s(emulation: Emulation) -> float:
+    longest_s = bound_s(emulation.deployment, emulation.profile, REFERENCE_READING_BYTES)
+    if longest_s > LONGEST_WAIT_FOR_DEATH_S:
+        raise InputError(
+            f"with these batteries the first death may take {days(longest_s)} to emulate",
+            "Shrink them with --battery-mah 2 or so, or set a limit with --duration",
+        )
+    # Room for a node that joins late, or sends shorter readings than the bound assumed.
+    return 1.2 * longest_s + 600
+
+
+@contextmanager
+def _writing(path: FilePath) -> Iterator[BinaryIO]:
+    try:
+        file = open(path, "wb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{error.strerror}", "Choose another place for --pcap", path) from None
+    try:
+        with file:
+            yield file
+    except OSError as error:
+        raise ReachbackError(f"{path}: the capture is incomplete: {error.strerror}.") from error
