@@ -8,6 +8,8 @@ from reachback.errors import InputError, ReachbackError
 if TYPE_CHECKING:
     from reachback.analysis.advice import advise
     from reachback.analysis.comparison import compare
+    from reachback.conversion import convert
+    from reachback.inspection import inspect
     from reachback.papers.api import reproduce
     from reachback.planning.api import plan
 
@@ -19,6 +21,8 @@ __all__ = [
     "__version__",
     "advise",
     "compare",
+    "convert",
+    "inspect",
     "plan",
     "reproduce",
 ]
@@ -26,6 +30,8 @@ __all__ = [
 _HOMES = {
     "advise": "reachback.analysis.advice",
     "compare": "reachback.analysis.comparison",
+    "convert": "reachback.conversion",
+    "inspect": "reachback.inspection",
     "plan": "reachback.planning.api",
     "reproduce": "reachback.papers.api",
 }

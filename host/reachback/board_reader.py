@@ -1,44 +1,119 @@
-"""Reads board profiles."""
+"""Reads board profiles. docs/boards.md describes them."""
 
 from __future__ import annotations
 
-import tomllib
+import os
+import re
 from dataclasses import fields
-from os import PathLike
 from pathlib import Path
 
 from reachback._files import shipped
 from reachback.board import COULOMBS_PER_MAH, Board, PaperBoard, RadioBoard, Timing
 from reachback.errors import InputError
+from reachback.toml_file import Section, read_toml
+
+FORMAT = 1
 
 
-def load_board(board: str | PathLike[str] | Board) -> Board:
+def load_board(board: str | os.PathLike[str] | Board) -> Board:
+    """Return the board with this name or at this path."""
     if isinstance(board, RadioBoard | PaperBoard):
         return board
+    path = _find(board)
+    top = read_toml(path, FORMAT)
+    if ("packet" in top) == ("radio" in top):
+        raise InputError(
+            "a profile needs either a table [radio] or a table [packet]",
+            "Give [radio] for a real board, or [packet] for a paper's model",
+            path,
+        )
+    battery = top.section("battery")
+    supply_v = battery.positive("supply_v")
+    common = (path.stem, top.text("description", ""), supply_v, _battery_j(battery, supply_v))
+    profile = _paper_board(top, common) if "packet" in top else _radio_board(top, common)
+    top.finish()
+    return profile
+
+
+_Common = tuple[str, str, float, float | None]
+
+
+def _find(board: str | os.PathLike[str]) -> Path:
     known = {path.stem: path for path in sorted(shipped("boards").glob("*.toml"))}
-    path = known.get(str(board), Path(board))
-    if not path.is_file():
-        raise InputError(f"there is no board {str(board)!r}", f"Use one of {', '.join(known)}")
-    top = tomllib.loads(path.read_text("utf-8-sig"))
-    if top.get("format") != 1:
-        raise InputError("the profile's format is not 1", "Begin it with format = 1", path)
-    battery = top["battery"]
-    battery_j = battery.get("capacity_j")
+    if isinstance(board, str) and board.strip().lower() in known:
+        return known[board.strip().lower()]
+    if not os.path.exists(board):
+        raise InputError(
+            f"there is no board or file {os.fspath(board)!r}",
+            f"Use one of {', '.join(known)}, or the path of a profile",
+        )
+    return Path(board)
+
+
+def _battery_j(battery: Section, supply_v: float) -> float | None:
+    if "capacity_mah" in battery and "capacity_j" in battery:
+        raise battery.error("capacity_j", "the capacity is given in mAh and in J", "Delete one")
     if "capacity_mah" in battery:
-        battery_j = battery["capacity_mah"] * COULOMBS_PER_MAH * battery["supply_v"]
-    common = (path.stem, top["description"], battery["supply_v"], battery_j)
-    if "packet" in top:
-        return PaperBoard(*common, **top["packet"])
-    radio, current = top["radio"], top["current_ua"]
+        return battery.positive("capacity_mah") * COULOMBS_PER_MAH * supply_v
+    return battery.positive("capacity_j") if "capacity_j" in battery else None
+
+
+def _paper_board(top: Section, common: _Common) -> PaperBoard:
+    packet = top.section("packet")
+    amplifier_j = packet.number("amplifier_j", 0.0)
+    return PaperBoard(
+        *common,
+        send_j=packet.number("send_j", 0.0) if amplifier_j else packet.positive("send_j"),
+        amplifier_j=amplifier_j,
+        path_exponent=packet.number("path_exponent", None if amplifier_j else 0.0, most=10),
+        receive_j=packet.number("receive_j", 0.0),
+        rest_w=packet.number("rest_w", 0.0),
+    )
+
+
+def _radio_board(top: Section, common: _Common) -> RadioBoard:
+    radio, currents, timing = map(top.section, ("radio", "current_ua", "timing_us"))
+    power_dbm = radio.whole("power_dbm", least=-60, most=40)
+    transmit_ua = _by_power(_sourced(currents, "transmit"))
+    if power_dbm not in transmit_ua:
+        raise radio.error(
+            "power_dbm",
+            f"current_ua.transmit has no current for {power_dbm} dBm",
+            f"Add one, or choose from {', '.join(map(str, transmit_ua))}",
+        )
     return RadioBoard(
         *common,
-        radio["chip"],
-        radio["power_dbm"],
-        radio["sensitivity_dbm"],
-        current["sleep"]["value"],
-        current["cpu"]["value"],
-        current["radio_support"]["value"],
-        current["receive"]["value"],
-        {int(dbm): ua for dbm, ua in current["transmit"]["by_dbm"].items()},
-        Timing(*(top["timing_us"][field.name.removesuffix("_us")] for field in fields(Timing))),
+        chip=radio.text("chip").lower(),
+        power_dbm=power_dbm,
+        sensitivity_dbm=radio.number("sensitivity_dbm", least=-150, most=-30),
+        sleep_ua=_current_ua(currents, "sleep"),
+        cpu_ua=_current_ua(currents, "cpu"),
+        radio_support_ua=_current_ua(currents, "radio_support"),
+        receive_ua=_current_ua(currents, "receive"),
+        transmit_ua=transmit_ua,
+        timing=Timing(*(timing.whole(field.name.removesuffix("_us")) for field in fields(Timing))),
     )
+
+
+def _sourced(currents: Section, key: str) -> Section:
+    """Open a current's table. Its basis and source are for people, and may be left out."""
+    current = currents.section(key)
+    for remark in ("basis", "source"):
+        current.text(remark, "")
+    return current
+
+
+def _current_ua(currents: Section, key: str) -> float:
+    if currents.is_section(key):
+        return _sourced(currents, key).number("value")
+    return currents.number(key)
+
+
+def _by_power(transmit: Section) -> dict[int, float]:
+    table = transmit.section("by_dbm")
+    if not table.names():
+        raise transmit.error("by_dbm", "no transmit power is listed", "Add one, as in { 0 = 4800 }")
+    for key in table.names():
+        if not re.fullmatch(r"[-+]?\d\d?", key):
+            raise table.error(key, f"{key!r} is not a power", "Give whole dBm, such as -4")
+    return dict(sorted((int(key), table.positive(key)) for key in table.names()))

@@ -6,11 +6,9 @@ import math
 import random
 import re
 
-import networkx as nx
-
 from reachback import limits
 from reachback.errors import InputError
-from reachback.network import Link, Network, Node, NodeId
+from reachback.network import Link, Network, Node, NodeId, Pair, hops_from
 from reachback.propagation import disc_links
 
 SPACING_M = 10.0
@@ -50,9 +48,7 @@ def _disc(name: str, count: int, rng: random.Random) -> Network:
             distance_m, angle = radius_m * math.sqrt(rng.random()), math.tau * rng.random()
             nodes[node] = Node(node, distance_m * math.cos(angle), distance_m * math.sin(angle))
         links = disc_links(nodes, DISC_RANGE_M)
-        graph: nx.Graph[NodeId] = nx.Graph(pair for pair in links if str(pair[0]) < str(pair[1]))
-        graph.add_node(0)
-        reached = nx.node_connected_component(graph, 0)
+        reached = hops_from(0, links)
         to_place = [node for node in range(count) if node not in reached]
         if not to_place:
             return Network(name, nodes, links, default_sink=0)
@@ -65,7 +61,7 @@ def _ring(name: str, count: int) -> Network:
         node: Node(node, radius_m * math.cos(angle), radius_m * math.sin(angle))
         for node, angle in enumerate(angles)
     }
-    links: dict[tuple[NodeId, NodeId], Link] = {
+    links: dict[Pair, Link] = {
         (node, (node + step) % count): Link(1.0) for node in range(count) for step in (-1, 1)
     }
     return Network(name, nodes, links, default_sink=0)

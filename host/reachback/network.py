@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 NodeId: TypeAlias = int | str
+Pair: TypeAlias = tuple[NodeId, NodeId]
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class Node:
     battery_mah: float | None = None
     battery_j: float | None = None
     period_s: float | None = None
+    alias: str | None = None
+    """A second name or an address, which options accept in place of the id."""
 
 
 class Link(NamedTuple):
@@ -26,6 +32,61 @@ class Link(NamedTuple):
 
     pdr: float
     rssi_dbm: float | None = None
+
+
+class LinkChange(NamedTuple):
+    time_s: float
+    src: NodeId
+    dst: NodeId
+    link: Link
+
+
+@dataclass(frozen=True)
+class LinkTrace:
+    """How links changed, in time order. Until its first change, a link has its mean value.
+
+    Iterate over it for `LinkChange`s. It is kept as packed columns, 20 bytes a change.
+    """
+
+    duration_s: float
+    pairs: Sequence[Pair]
+    time_s: Sequence[float]
+    pair_index: Sequence[int]
+    pdr: Sequence[float]
+    rssi_dbm: Sequence[float]
+    """NaN where unknown."""
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __iter__(self) -> Iterator[LinkChange]:
+        columns = zip(self.time_s, self.pair_index, self.pdr, self.rssi_dbm, strict=True)
+        for time_s, index, pdr, rssi_dbm in columns:
+            link = Link(round(pdr, 6), round(rssi_dbm, 2) if rssi_dbm == rssi_dbm else None)
+            yield LinkChange(time_s, *self.pairs[index], link)
+
+
+class Place(NamedTuple):
+    """The last two arguments of an `InputError`."""
+
+    file: Path | str | None = None
+    line: int | None = None
+
+
+@dataclass
+class Origin:
+    """How a network was read: what `reachback inspect` reports."""
+
+    files: dict[str, str] = field(default_factory=dict)
+    """Each file's format."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The heading that each field was read from."""
+    left_out: dict[str, int] = field(default_factory=dict)
+    """Counts, by what was left out and why."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Assumptions that could change a result. Every command prints them."""
+    places: dict[NodeId, Place] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -37,5 +98,22 @@ class Network:
 
     name: str
     nodes: dict[NodeId, Node]
-    links: dict[tuple[NodeId, NodeId], Link] | None = None
+    links: dict[Pair, Link] | None = None
     default_sink: NodeId | None = None
+    trace: LinkTrace | None = field(default=None, repr=False)
+    origin: Origin = field(default_factory=Origin, compare=False, repr=False)
+
+
+def hops_from(start: NodeId, pairs: Iterable[Pair]) -> dict[NodeId, int]:
+    """Return the least number of links to each node that can be reached."""
+    neighbours = defaultdict(list)
+    for src, dst in pairs:
+        neighbours[src].append(dst)
+    hops = {start: 0}
+    queue = [start]
+    for node in queue:
+        for neighbour in neighbours[node]:
+            if neighbour not in hops:
+                hops[neighbour] = hops[node] + 1
+                queue.append(neighbour)
+    return hops

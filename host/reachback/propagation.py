@@ -6,6 +6,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from reachback import limits
 from reachback.board import RadioBoard
 from reachback.geometry import Floats, Indices, pairs_within, positions_m
-from reachback.network import Link, Node, NodeId
+from reachback.network import Link, Node, NodeId, Pair
 
 FRAME_BYTES = 60
 LOSS_AT_1_M_DB = 40.2  # free space at 2.45 GHz
@@ -22,10 +23,11 @@ SHADOWING_DB = 4.0  # standard deviation of the part that both directions share
 ASYMMETRY_DB = 1.0  # and of the part that each direction has alone
 NEGLIGIBLE_PDR = 1e-4
 
+_REQUIRED_SENSITIVITY_DBM = -85.0  # the standard asks this of every 2.4 GHz radio
 _MOST_DEVIATIONS = 3.0
 _NEAREST_M = 0.1  # the far-field law does not hold within a wavelength
 
-Links = dict[tuple[NodeId, NodeId], Link]
+Links = dict[Pair, Link]
 _Block = tuple[Indices, Indices, Floats, Floats | None]
 
 
@@ -60,6 +62,7 @@ def modelled_links(
     seed: int,
     range_m: float | None = None,
     path_exponent: float = PATH_EXPONENT,
+    file: Path | str | None = None,
 ) -> Links:
     """Return every link that could deliver or disturb a frame at the board's highest power."""
     noise_dbm = noise_floor_dbm(board.sensitivity_dbm)
@@ -78,19 +81,21 @@ def modelled_links(
         kept = rssi_dbm >= weakest_dbm
         return src[kept], dst[kept], delivery_ratio(rssi_dbm[kept] - noise_dbm), rssi_dbm[kept]
 
-    return _links_within(nodes, reach_m, heard)
+    return _links_within(nodes, reach_m, heard, file)
 
 
 def disc_links(
     nodes: dict[NodeId, Node],
     range_m: float | None,
     pdr_at: Callable[[Floats], Floats] = np.ones_like,
+    file: Path | str | None = None,
 ) -> Links:
     """Link every two nodes within range: perfectly, or with a ratio that follows the distance."""
     return _links_within(
         nodes,
         math.inf if range_m is None else range_m,
         lambda src, dst, distance_m: (src, dst, pdr_at(distance_m), None),
+        file,
     )
 
 
@@ -98,22 +103,26 @@ def link_at_power(link: Link, change_db: float, board: RadioBoard, *, modelled: 
     """Return a link as it is for a frame sent `change_db` above the board's default power.
 
     A measured link gains nothing from more power, for its losses may have other causes than
-    noise. With less power it slides down the curve from the point that its ratio implies.
+    noise. With less power it slides down the curve from the point that its ratio implies,
+    once it has used up whatever signal it has above the level at which every radio must work.
     """
     if change_db == 0:
         return link
     rssi_dbm = None if link.rssi_dbm is None else link.rssi_dbm + change_db
     noise_dbm = noise_floor_dbm(board.sensitivity_dbm)
     if modelled and rssi_dbm is not None:
-        return Link(_ratio_at(rssi_dbm - noise_dbm), rssi_dbm)
+        return Link(ratio_at(rssi_dbm - noise_dbm), rssi_dbm)
     if change_db > 0 or link.pdr <= 0:
         return link
     snr_db = _implied_snr_db(link.pdr)
-    return Link(link.pdr * _ratio_at(snr_db + change_db) / _ratio_at(snr_db), rssi_dbm)
+    if link.rssi_dbm is not None:
+        change_db = min(change_db + max(link.rssi_dbm - _REQUIRED_SENSITIVITY_DBM, 0), 0)
+    return Link(link.pdr * (ratio_at(snr_db + change_db) / ratio_at(snr_db)), rssi_dbm)
 
 
 @lru_cache(maxsize=65536)
-def _ratio_at(snr_db: float) -> float:
+def ratio_at(snr_db: float) -> float:
+    """`delivery_ratio` for one value."""
     return float(delivery_ratio(snr_db))
 
 
@@ -124,13 +133,16 @@ def _implied_snr_db(pdr: float) -> float:
 
 
 def _links_within(
-    nodes: dict[NodeId, Node], range_m: float, rate: Callable[[Indices, Indices, Floats], _Block]
+    nodes: dict[NodeId, Node],
+    range_m: float,
+    rate: Callable[[Indices, Indices, Floats], _Block],
+    file: Path | str | None,
 ) -> Links:
     blocks, count = [], 0
     for pairs in pairs_within(positions_m(nodes.values()), range_m):
         blocks.append(rate(*pairs))
         count += len(blocks[-1][0])
-        limits.LINKS.check(count)
+        limits.LINKS.check(count, file)
     if not count:
         return {}
     src, dst, pdr, rssi_dbm = (

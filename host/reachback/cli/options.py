@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -46,9 +46,23 @@ class _OutputFile(click.ParamType[Path]):
 DURATION = _Duration()
 OUTPUT_FILE = _OutputFile()
 
-_NETWORK_OPTIONS = [
+
+def _settings(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise click.BadParameter(f"{text!r} has no equals sign. Write it as {param.metavar}.")
+    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
+
+
+_SOURCE_OPTIONS = [
     click.argument("network"),
-    click.option("--sink", metavar="ID", help="The sink. Default: the file's, or its first node."),
+    click.option("--sink", metavar="ID", help="Default: the file's, or its first linked node."),
+    click.option(
+        "--seed", type=int, default=1, show_default=True, help="Seeds all that is random."
+    ),
+]
+
+_DEPLOYMENT_OPTIONS = [
     click.option(
         "--board",
         default="nrf52840-dk",
@@ -75,14 +89,50 @@ _NETWORK_OPTIONS = [
     ),
     click.option("--range", "range_m", type=float, metavar="METRES", help="The longest link."),
     click.option(
-        "--seed", type=int, default=1, show_default=True, help="Seeds all that is random."
+        "--path-exponent",
+        type=float,
+        metavar="N",
+        help="For links from positions: 2 is free space, 4 many walls. Default: 3.",
     ),
+]
+
+_READING_OPTIONS = [
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        callback=_settings,
+        metavar="FIELD=HEADING",
+        help="Read a field, such as pdr, from this column.",
+    ),
+    click.option(
+        "--only",
+        multiple=True,
+        callback=_settings,
+        metavar="KEY=VALUE",
+        help="Read only these rows, as in channel=26.",
+    ),
+    click.option("--sheet", "sheets", multiple=True, metavar="NAME", help="The sheet to read."),
+    click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1251."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark."),
+    click.option("--percent", is_flag=True, help="Delivery ratios run from 0 to 100."),
+    click.option("--both-ways", is_flag=True, help="A link listed one way holds for both."),
+    click.option("--noise-dbm", type=float, metavar="N", help="For links known by signal alone."),
 ]
 
 
 def network_options(function: _Function) -> _Function:
     """Add NETWORK and the common options, under the keyword names of `deploy`."""
-    for decorate in reversed(_NETWORK_OPTIONS):
+    return _decorated(function, _SOURCE_OPTIONS + _DEPLOYMENT_OPTIONS + _READING_OPTIONS)
+
+
+def reading_options(function: _Function) -> _Function:
+    """Add NETWORK and the options that do not concern a board."""
+    return _decorated(function, _SOURCE_OPTIONS + _READING_OPTIONS)
+
+
+def _decorated(function: _Function, options: Sequence[Callable[[Any], Any]]) -> _Function:
+    for decorate in reversed(options):
         function = decorate(function)
     return function
 

@@ -137,5 +137,5 @@ def _draw_nodes(
     axes.scatter(*dots([sink]), s=110, c=INK, marker="s", zorder=4, label=f"Sink {sink}")
     if len(places) <= _MOST_LABELS:
         for node, place in places.items():
-            name = str(node) if len(str(node)) <= 14 else "…" + str(node)[-11:]
+            name = str(node) if len(str(node)) <= 14 else f"{str(node)[:6]}…{str(node)[-6:]}"
             axes.annotate(name, place, (5, 5), textcoords="offset points", size=8, zorder=5)

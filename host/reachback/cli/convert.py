@@ -1,0 +1,32 @@
+"""`reachback convert`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from reachback.cli.options import json_option, reading_options
+from reachback.cli.output import print_json, say
+
+
+@click.command("convert")
+@reading_options
+@click.argument("output")
+@click.option("--force", is_flag=True, help="Replace files that exist.")
+@json_option
+def command(as_json: bool, **options: Any) -> None:
+    """Write a network as CSV tables, or as GraphML.
+
+    OUTPUT is a folder for nodes.csv and links.csv, or a file that ends in .graphml.
+    """
+    from reachback.conversion import convert
+
+    written = convert(**options)
+    if as_json:
+        print_json(written)
+        return
+    links = "their positions" if written["links"] is None else f"{written['links']:,} links"
+    say(f"Wrote {written['nodes']:,} nodes and {links} to {', '.join(written['files'])}.")
+    if written["trace_left_out"]:
+        say("These are the links' means. Keep the original for their changes over time.")
