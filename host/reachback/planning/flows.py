@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +12,8 @@ from reachback.planning.shortest import least_energy_uplinks, parents, subtree_s
 
 _NOISE = 1e-10
 """A share of a node's traffic, or of the lifetime, below which a solver's output means 0."""
+
+_MOST_TREE_ENTRIES = 5_000_000
 
 _Outflows = list[dict[int, int]]
 """For each node, the link that it uses to each of its next hops."""
@@ -25,34 +26,50 @@ def _used_links(problem: Problem, flow_hz: Floats) -> _Outflows:
     return used
 
 
-def _cancel_cycles(flow_hz: Floats, used: _Outflows) -> list[int]:
-    """Take every cycle out of both arguments, and return the nodes, receivers before senders."""
-    while True:
-        try:
-            return list(TopologicalSorter(dict(enumerate(used))).static_order())
-        except CycleError as error:
-            # graphlib lists a cycle from receiver to sender.
-            hops = [(sender, receiver) for receiver, sender in pairwise(error.args[1])]
-        links = [used[sender][receiver] for sender, receiver in hops]
-        flow_hz[links] -= flow_hz[links].min()
-        for (sender, receiver), link in zip(hops, links, strict=True):
-            if flow_hz[link] <= 0:
-                del used[sender][receiver]
+def _cancel_cycles(flow_hz: list[float], used: _Outflows) -> list[int]:
+    """Take every cycle out of both arguments, and return the nodes, receivers before senders.
+
+    One depth-first search does it: after each cycle it resumes at the link that ran dry.
+    """
+    finished: dict[int, None] = {}
+    for start in range(len(used)):
+        path = [] if start in finished else [start]
+        depth = {start: 0}
+        while path:
+            receiver = next((to for to in used[path[-1]] if to not in finished), None)
+            if receiver is None:
+                finished[path.pop()] = None
+            elif receiver not in depth:
+                depth[receiver] = len(path)
+                path.append(receiver)
+            else:
+                hops = list(pairwise([*path[depth[receiver] :], receiver]))
+                least_hz = min(flow_hz[used[sender][to]] for sender, to in hops)
+                resume = len(path)
+                for sender, to in hops:
+                    flow_hz[used[sender][to]] -= least_hz
+                    if flow_hz[used[sender][to]] <= 0:
+                        del used[sender][to]
+                        resume = min(resume, depth[sender] + 1)
+                while len(path) > resume:
+                    del depth[path.pop()]
+    return list(finished)
 
 
-def acyclic_flow_hz(problem: Problem, rough_hz: Floats) -> Floats:
+def acyclic_flow_hz(problem: Problem, rough_hz: Floats, least_share: float = _NOISE) -> Floats:
     """Return flows without cycles that carry exactly each node's traffic.
 
-    Only each node's split between its next hops is kept, so a solver's tolerances leave no
-    trickle that ends nowhere. Cancelling a cycle costs no node anything.
+    Only each node's split between its next hops is kept, less the shares below `least_share`,
+    so a solver's tolerances leave no trickle that ends nowhere. Cancelling a cycle costs no
+    node anything.
     """
-    rough_hz = np.maximum(rough_hz, 0.0)
+    left_hz: list[float] = rough_hz.tolist()
     used = _used_links(problem, rough_hz)
     splits: dict[int, dict[int, float]] = {SINK: {}}
-    for node in _cancel_cycles(rough_hz, used):
-        onward = {link: rough_hz[link] for to, link in used[node].items() if to in splits}
+    for node in _cancel_cycles(left_hz, used):
+        onward = {link: left_hz[link] for to, link in used[node].items() if to in splits}
         if onward:
-            floor_hz = _NOISE * sum(onward.values())
+            floor_hz = least_share * max(onward.values())
             splits[node] = {link: hz for link, hz in onward.items() if hz > floor_hz}
     if len(splits) < problem.size:
         _attach_idle_nodes(problem, splits)
@@ -84,9 +101,12 @@ def split_into_trees(problem: Problem, flow_hz: Floats) -> tuple[Tree, ...]:
 
     Each node sends on one link until that link has carried its due, then moves to its next.
     Every tree ends with a move, so there is at most one tree more than there are extra links.
+    Where thousands of nodes would need thousands of trees, none is returned.
     """
-    waiting: list[list[int]] = [[] for _ in range(problem.size)]
     used = np.flatnonzero(flow_hz > 0)
+    if (len(used) - problem.size) * problem.size > _MOST_TREE_ENTRIES:
+        return ()
+    waiting: list[list[int]] = [[] for _ in range(problem.size)]
     for link in used[np.argsort(flow_hz[used], kind="stable")].tolist():
         waiting[problem.src[link]].append(link)
     if all(waiting[1:]):

@@ -9,8 +9,6 @@ tolerance.
 
 from __future__ import annotations
 
-import time
-
 import highspy
 import numpy as np
 
@@ -18,45 +16,25 @@ from reachback.errors import ReachbackError
 from reachback.planning.problem import SINK, Floats, Indices, Problem
 from reachback.planning.routes import traffic_w
 from reachback.planning.shortest import least_energy_uplinks, tree_flow_hz
+from reachback.planning.time_limit import TimeLimit
 
+LARGE_LINKS = 50_000
+"""Up to this many links the simplex ends within seconds, whatever the batteries."""
+
+_LARGE_PIVOTS = 2500
+_Status = highspy.HighsModelStatus
 _DUAL_SIMPLEX = 1
 _PRIMAL_SIMPLEX = 4
 _MARGINS = (1e-9, 1e-7, 1e-5)
-
-
-class TimeLimitError(ReachbackError):
-    def __init__(self, time_limit_s: float) -> None:
-        super().__init__(time_limit_s)
-
-    def __str__(self) -> str:
-        return (
-            f"The solver timed out after {self.args[0]:g} s. "
-            "Raise --time-limit, or accept a plan near the optimum with --gap."
-        )
-
-
-def check_numbers(problem: Problem) -> None:
-    """Refuse what would make a planner return nonsense, such as a NaN from a bad estimate."""
-    amounts = {
-        "traffic rate": problem.rate_hz[1:],
-        "power at rest": problem.rest_w[1:],
-        "link's energy": np.concatenate([problem.send_j, problem.receive_j]),
-    }
-    for name, values in amounts.items():
-        if not (np.isfinite(values) & (values >= 0)).all():
-            raise ReachbackError(f"Cannot plan: a {name} is negative or not a finite number.")
-    if not (problem.battery_j[1:] > 0).all():
-        raise ReachbackError("Cannot plan: a battery is empty or not a number.")
 
 
 class LifetimeModel:
     """One LP, kept between passes so that each starts from the last one's basis."""
 
     def __init__(self, problem: Problem, time_limit_s: float | None = None) -> None:
-        check_numbers(problem)
+        problem.check_numbers()
         self.problem = problem
-        self._time_limit_s = time_limit_s
-        self._started_s = time.monotonic()
+        self._time_limit = TimeLimit(time_limit_s)
         self._per_battery = np.concatenate([[0.0], 1.0 / problem.battery_j[1:]])
         rest_drain = problem.rest_w[1:] * self._per_battery[1:]
         self._rest_drain = float(rest_drain.max(initial=0.0))
@@ -69,7 +47,6 @@ class LifetimeModel:
         self._drain_unit /= max(1.0, np.sqrt(problem.size))
         self._highs = highspy.Highs()
         self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
         self._add_rows((self._rest_drain - rest_drain) / self._drain_unit)
         self._add_columns()
         self._start_from(uplink, int(np.argmax(rest_drain + (tree_w * self._per_battery)[1:])))
@@ -121,38 +98,54 @@ class LifetimeModel:
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = columns, rows
         self._highs.setBasis(basis)
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
 
-    def _start_cold(self) -> None:
-        self._highs.clearSolver()
-        self._highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
-
-    def _solved(self) -> bool:
-        if self._time_limit_s is not None:
-            left_s = self._time_limit_s - (time.monotonic() - self._started_s)
-            if left_s <= 0:
-                raise TimeLimitError(self._time_limit_s)
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + left_s)
-        self._highs.run()
-        if self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+    def _run(self, **options: str | int | float) -> bool:
+        """Run HiGHS, and say whether it reached the optimum."""
+        highs = self._highs
+        highs.resetOptions()
+        defaults = {"output_flag": False, "threads": 1, "simplex_strategy": _PRIMAL_SIMPLEX}
+        limit = {"time_limit": highs.getRunTime() + self._time_limit.check()}
+        for name, value in (defaults | limit | options).items():
+            highs.setOptionValue(name, value)
+        highs.run()
+        if highs.getModelStatus() == _Status.kNotset:
             # HiGHS refuses a thread count other than that of its first run in this process.
-            self._highs.setOptionValue("threads", 0)
-            self._highs.run()
-        status = self._highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kTimeLimit and self._time_limit_s is not None:
-            raise TimeLimitError(self._time_limit_s)
-        return bool(status == highspy.HighsModelStatus.kOptimal)
+            highs.setOptionValue("threads", 0)
+            highs.run()
+        if highs.getModelStatus() == _Status.kTimeLimit:
+            raise self._time_limit.error()
+        return bool(highs.getModelStatus() == _Status.kOptimal)
+
+    def _run_afresh(self) -> bool:
+        self._highs.clearSolver()
+        solver = "ipm" if len(self.problem.src) > LARGE_LINKS else "simplex"
+        return self._run(solver=solver, simplex_strategy=_DUAL_SIMPLEX)
 
     def _failure(self) -> ReachbackError:
         reason = self._highs.modelStatusToString(self._highs.getModelStatus())
         return ReachbackError(f"The solver failed: HiGHS ended with '{reason}'.")
 
+    def pivot(self) -> bool:
+        """Improve on the present basis, and say whether that reached the optimum.
+
+        A large model gets a few seconds' worth of pivots. They are counted and not timed, so
+        that the same problem gives the same plan on any machine.
+        """
+        large = len(self.problem.src) > LARGE_LINKS
+        limit = {"simplex_iteration_limit": _LARGE_PIVOTS} if large else {}
+        return self._run(**limit)
+
+    def approach(self, tolerance: float) -> None:
+        """Run the interior-point method until the objective is within about `tolerance`."""
+        self._highs.clearSolver()
+        self._run(solver="ipm", run_crossover="off", ipm_optimality_tolerance=tolerance)
+        if not self._highs.getSolution().value_valid:
+            raise self._failure()
+
     def maximise_lifetime(self) -> float:
-        """Run the first pass, and return the longest lifetime in seconds."""
-        if not self._solved():
-            self._start_cold()
-            if not self._solved():
-                raise self._failure()
+        """Run the first pass to its end, and return the longest lifetime in seconds."""
+        if not (self.pivot() or self._run_afresh()):
+            raise self._failure()
         drain = self._rest_drain + self._highs.getObjectiveValue() * self._drain_unit
         return float(1.0 / drain) if drain > 0 else np.inf
 
@@ -164,27 +157,35 @@ class LifetimeModel:
         duals = np.array(self._highs.getSolution().row_dual)[self.problem.size - 1 :]
         prices = np.concatenate([[0.0], np.maximum(-duals, 0.0)])
         # What is left is the dual of the drain's lower bound: a node that sleep alone empties.
-        prices[np.argmax(self.problem.rest_w * self._per_battery)] += max(0.0, 1 - prices.sum())
+        sleeper = 1 + np.argmax(self.problem.rest_w[1:] * self._per_battery[1:])
+        prices[sleeper] += max(0.0, 1 - prices.sum())
         return prices
 
-    def minimise_cost(self, link_cost: Floats, lifetime_s: float) -> None:
-        """Run the second pass: the cheapest flows that last `lifetime_s`."""
-        links = len(link_cost)
-        allowed = max(0.0, 1.0 / lifetime_s - self._rest_drain) / self._drain_unit
+    def aim_at_cost(self, link_cost: Floats, lifetime_s: float) -> None:
+        """Turn the model into the second pass: the cheapest flows that last `lifetime_s`."""
         # The costs that matter are those of links in use, and others can be far larger.
         flow_hz = self.flow_hz()
         typical = float(link_cost @ flow_hz / flow_hz.sum()) if flow_hz.any() else 0.0
         costs = np.concatenate([link_cost / (typical or 1.0), [0.0]])
-        self._highs.changeColsCost(links + 1, np.arange(links + 1, dtype=np.int32), costs)
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        self._require(lifetime_s, _MARGINS[0])
+
+    def _require(self, lifetime_s: float, margin: float) -> None:
+        allowed = max(0.0, 1.0 / lifetime_s - self._rest_drain) / self._drain_unit
+        upper = allowed * (1 + margin) + margin * 1e-3
+        self._highs.changeColBounds(len(self.problem.src), 0.0, upper)
+
+    def minimise_cost(self, link_cost: Floats, lifetime_s: float) -> None:
+        """Run the second pass to its end."""
+        self.aim_at_cost(link_cost, lifetime_s)
+        if self._run():
+            return
         # At the optimum itself the feasible set has no interior, and rounding can lose it.
-        for margin in _MARGINS:
-            self._highs.changeColBounds(links, 0.0, allowed * (1 + margin) + margin * 1e-3)
-            if self._solved():
+        for margin in _MARGINS[1:]:
+            self._require(lifetime_s, margin)
+            if self._run_afresh():
                 return
-            failure = self._failure()
-            self._start_cold()
-        raise failure
+        raise self._failure()
 
     def flow_hz(self) -> Floats:
         scaled: Floats = np.array(self._highs.getSolution().col_value[:-1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,10 +20,19 @@ class Planner(NamedTuple):
 
 
 PLANNERS = {
-    "lp": Planner("lp:solve_lp", ("time_limit_s", "slack", "link_bias")),
+    "lp": Planner("lp:solve_lp", ("gap", "time_limit_s", "slack", "link_bias")),
+    "nelmuk": Planner("nelmuk:solve_nelmuk", ("k", "budget", "any_of_k", "time_limit_s")),
     "min-hop": Planner("shortest:solve_min_hop"),
     "min-etx": Planner("shortest:solve_min_etx"),
     "min-energy": Planner("shortest:solve_min_energy"),
+}
+
+
+_RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
+    "k": (lambda k: k >= 1 and k == int(k), "a whole number of paths, 1 or more"),
+    "budget": (lambda budget: budget >= 1, "1 or more: it multiplies the least mean power"),
+    "gap": (lambda gap: 0 <= gap < 1, "a share from 0 to below 1, such as 0.05 for 5 %"),
+    "time_limit_s": (lambda limit_s: limit_s > 0, "a time above 0, such as 60s"),
 }
 
 
@@ -31,21 +41,21 @@ def _flag(option: str) -> str:
 
 
 def check_options(name: str, options: dict[str, Any]) -> None:
-    """Refuse an unknown algorithm, or an option that it does not take."""
+    """Refuse an unknown algorithm, or an option that it does not take, or one out of range."""
     if name not in PLANNERS:
         raise InputError(f"There is no algorithm {name!r}", f"Choose from {', '.join(PLANNERS)}")
-    for option in options:
+    for option, value in options.items():
         if option not in PLANNERS[name].options:
             takers = [other for other, planner in PLANNERS.items() if option in planner.options]
             cure = f", or use --algorithm {' or '.join(takers)}" if takers else ""
             raise InputError(f"{_flag(option)} does not apply to {name}", f"Leave it out{cure}")
+        if option in _RANGES and value is not None and not _RANGES[option][0](value):
+            raise InputError(f"{_flag(option)} is {value:g}", f"Give {_RANGES[option][1]}")
 
 
 def solve(name: str, problem: Problem, **options: Any) -> Routes:
     """Run one planner. A solver that fails or times out raises `ReachbackError`."""
-    from reachback.planning.lifetime_model import check_numbers
-
     check_options(name, options)
-    check_numbers(problem)
+    problem.check_numbers()
     routes: Routes = resolve_name(f"{__package__}.{PLANNERS[name].function}")(problem, **options)
     return routes

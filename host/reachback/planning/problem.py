@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from reachback.errors import ReachbackError
 from reachback.network import NodeId
+
+if TYPE_CHECKING:
+    from reachback.planning.congestion import Congestion
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -44,10 +48,30 @@ class Problem:
     """One row per node, where all positions are known."""
     unreachable: tuple[NodeId, ...] = ()
 
+    congestion: Congestion | None = None
+    """Power and limits that grow with load. Only the OEERP planners take them into account."""
+    destinations: tuple[int, ...] = ()
+    """Further sinks. Each stands as a node on mains power with a free link to node 0."""
+    events: tuple[int, ...] = ()
+    """Each stands as a node on mains power with a free link to every node that senses it."""
+
     @property
     def size(self) -> int:
         """The number of nodes, the sink included."""
         return len(self.ids)
+
+    def check_numbers(self) -> None:
+        """Refuse what would make a planner return nonsense, such as a NaN from a bad estimate."""
+        amounts = {
+            "traffic rate": self.rate_hz[1:],
+            "power at rest": self.rest_w[1:],
+            "link's cost": np.concatenate([self.send_j, self.receive_j, self.etx]),
+        }
+        for name, values in amounts.items():
+            if not (np.isfinite(values) & (values >= 0)).all():
+                raise ReachbackError(f"Cannot plan: a {name} is negative or not a finite number.")
+        if not (self.battery_j[1:] > 0).all():
+            raise ReachbackError("Cannot plan: a battery is empty or not a number.")
 
     @cached_property
     def link_j(self) -> Floats:

@@ -40,10 +40,17 @@ def traffic_w(problem: Problem, flow_hz: Floats) -> Floats:
     return spent_w
 
 
+def sent_hz(problem: Problem, flow_hz: Floats) -> Floats:
+    """Return the packets per second that leave each node, its own included."""
+    return np.bincount(problem.src, flow_hz, problem.size).astype(np.float64)
+
+
 def power_w(problem: Problem, flow_hz: Floats) -> Floats:
     """Return each node's whole power. The sink's is 0, because its energy is free."""
     drawn_w = traffic_w(problem, flow_hz)
     drawn_w[1:] += problem.rest_w[1:]
+    if problem.congestion is not None:
+        drawn_w += problem.congestion.power_w(sent_hz(problem, flow_hz))
     return drawn_w
 
 

@@ -1,0 +1,65 @@
+"""`reachback plan`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from reachback.cli import output
+from reachback.cli.options import DURATION, json_option, network_options, report_option
+from reachback.planning import summary
+from reachback.planning.planners import PLANNERS
+
+_ROWS = 12
+
+
+@click.command("plan")
+@network_options
+@click.option(
+    "--algorithm", default="lp", show_default=True, metavar="NAME", help=", ".join(PLANNERS) + "."
+)
+@click.option("--k", type=int, metavar="N", help="nelmuk: paths listed per node. Default: 20.")
+@click.option(
+    "--budget",
+    type=float,
+    metavar="FACTOR",
+    help="nelmuk: the most mean power, as a multiple of the least. Default: no limit.",
+)
+@click.option("--any-of-k", is_flag=True, help="nelmuk: let a node take any of its k paths.")
+@click.option(
+    "--gap",
+    type=float,
+    metavar="SHARE",
+    help="lp, oeerp-*: stop at a plan proven within this share of the optimum. 0: go on.",
+)
+@click.option(
+    "--time-limit", "time_limit_s", type=DURATION, help="Fail if the solver takes longer."
+)
+@json_option
+@report_option
+def command(as_json: bool, **options: Any) -> None:
+    """Compute routes and lifetime, with no radio involved."""
+    from reachback.planning.api import plan
+
+    with output.progress("Planning", None):
+        result = plan(**options)
+    if as_json:
+        output.print_json(result)
+        return
+    output.print_table(
+        ("", ""),
+        summary.facts(result),
+        title=f"{result['network']} on {result['board']}, sink {result['sink']}, "
+        f"planned by {result['algorithm']}",
+    )
+    rows = summary.node_rows(result)
+    if rows:
+        output.say()
+        output.print_table(summary.NODE_HEADERS, rows[:_ROWS], left=(0, 3))
+    if len(rows) > _ROWS:
+        output.say(f"The first {_ROWS} to run out. --json and --report list all {len(rows):,}.")
+    for note in summary.notes(result):
+        output.say(note)
+    if options["report"]:
+        output.say(f"Wrote {options['report']}")

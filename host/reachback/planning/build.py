@@ -1,0 +1,82 @@
+"""States a deployment as a routing problem."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from os import PathLike
+from typing import TypedDict
+
+import numpy as np
+
+from reachback import energy
+from reachback.board import PaperBoard
+from reachback.deploy import hop_counts, usable_links
+from reachback.deployment import Deployment
+from reachback.errors import InputError
+from reachback.formats import some_of
+from reachback.geometry import positions_m
+from reachback.network import NodeId
+from reachback.planning.problem import Problem
+
+
+class SiteOptions(TypedDict, total=False):
+    """The keywords of `deploy`, which the functions that take a network pass on to it."""
+
+    sink: NodeId | None
+    board: str | PathLike[str]
+    period_s: float
+    battery_mah: float | None
+    min_pdr: float
+    range_m: float | None
+    seed: int
+
+
+def build_problem(deployment: Deployment, destinations: Collection[NodeId] = ()) -> Problem:
+    """Return the problem of the nodes that reach the sink, in file order after the sink.
+
+    Nodes that reach only one of `destinations` are kept too, for the caller to link those.
+    """
+    board, sink = deployment.board, deployment.sink
+    reached = set(hop_counts(deployment))
+    for destination in destinations:
+        if destination not in reached:
+            reached.update(hop_counts(replace(deployment, sink=destination)))
+    sensors = [node for node in deployment.battery_j if node in reached]
+    ids = (sink, *sensors)
+    number = {node: index for index, node in enumerate(ids)}
+    rows = [
+        (number[src], number[dst], *ratios)
+        for (src, dst), ratios in usable_links(deployment).items()
+        if src != sink and src in number
+    ]
+    links = np.array(rows, dtype=np.float64).reshape(-1, 4)
+    src, dst = links[:, 0].astype(np.intp), links[:, 1].astype(np.intp)
+    forward_pdr, back_pdr = links[:, 2], links[:, 3]
+
+    places_m = positions_m(deployment.network.nodes[node] for node in ids)
+    unplaced = [ids[node] for node in np.flatnonzero(np.isnan(places_m).any(axis=1))]
+    if unplaced and isinstance(board, PaperBoard) and board.amplifier_j:
+        raise InputError(
+            f"the board {board.name} charges by distance, but these nodes have no position: "
+            f"{some_of(unplaced)}",
+            "Fill in their x and y, or choose another --board, such as mica",
+        )
+    distance_m = None if unplaced else np.linalg.norm(places_m[src] - places_m[dst], axis=1)
+    send_j, receive_j = energy.link_energies_j(board, forward_pdr, back_pdr, distance_m)
+
+    periods_s = [deployment.period_s[node] for node in sensors]
+    rest_w = {period_s: energy.rest_w(board, period_s) for period_s in set(periods_s)}
+    return Problem(
+        ids=ids,
+        rate_hz=np.array([0.0, *(1.0 / period_s for period_s in periods_s)]),
+        battery_j=np.array([np.inf, *(deployment.battery_j[node] for node in sensors)]),
+        rest_w=np.array([0.0, *(rest_w[period_s] for period_s in periods_s)]),
+        src=src,
+        dst=dst,
+        send_j=send_j,
+        receive_j=receive_j,
+        etx=1.0 / (forward_pdr * back_pdr),
+        positions_m=None if unplaced else places_m,
+        unreachable=tuple(node for node in deployment.battery_j if node not in reached),
+    )

@@ -1,0 +1,90 @@
+"""A plan in words and rows, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from reachback.formats import days, microamps, per_cent, some_of
+
+NODE_HEADERS = ("Node", "Lifetime", "Mean current", "Sends to")
+
+
+def share_of_bound(lifetime_s: float, bound_s: float) -> float:
+    return 1.0 if math.isinf(lifetime_s) else min(1.0, lifetime_s / bound_s)
+
+
+def facts(result: dict[str, Any]) -> list[tuple[str, str]]:
+    share = share_of_bound(result["lifetime_s"], result["bound_s"])
+    return [
+        ("Lifetime", days(result["lifetime_s"])),
+        ("Bound", days(result["bound_s"])),
+        ("Share of the bound", per_cent(share)),
+        ("Battery nodes", f"{len(result['nodes']):,}"),
+        ("Mean hops", f"{result['mean_hops']:.2f}"),
+    ]
+
+
+def left_out_notes(result: dict[str, Any]) -> list[str]:
+    if not result["unreachable"]:
+        return []
+    return [f"Left out, with no path to the sink: {some_of(result['unreachable'], 50)}."]
+
+
+def notes(result: dict[str, Any]) -> list[str]:
+    """Return what a reader must know beside the figures."""
+    details = result["details"]
+    lines = left_out_notes(result)
+    if details.get("exact") is False:
+        proven = 1 - share_of_bound(result["lifetime_s"], result["bound_s"])
+        lines.append(
+            f"The exact solve would take minutes, so planning stopped within --gap "
+            f"{details['gap_allowed']:g}. A dual bound proves this plan to be within "
+            f"{per_cent(proven)} of the optimum. Use --gap 0 to solve exactly."
+        )
+    elif result["bound_is"] == "dual":
+        lines.append("The bound is a dual bound, slightly above the optimum.")
+    if result["algorithm"] == "lp" and not result["trees"]:
+        lines.append("These flows would take thousands of trees, so the trees are left out.")
+    if "chosen" in details and details["shortest_paths"]["variance_w2"] > 0:
+        start, chosen = details["shortest_paths"], details["chosen"]
+        lines.append(
+            f"Against the cheapest paths, the variance of power falls by "
+            f"{per_cent(1 - chosen['variance_w2'] / start['variance_w2'])} and its mean rises by "
+            f"{per_cent(max(0.0, chosen['mean_w'] / start['mean_w'] - 1))}."
+        )
+    if "dual_bound_s" in details:
+        lines.append(f"The solver's dual bound is {days(details['dual_bound_s'])}.")
+    for event in result.get("events", ()):
+        sensors = _shares({each["id"]: each["rate"] for each in event["sensed_by"]})
+        lines.append(f"The event {event['name']} is reported by {sensors}.")
+    if "destinations" in result:
+        sinks = _shares({each["id"]: each["rate"] for each in result["destinations"]})
+        lines.append(f"Packets end at {sinks}.")
+    return lines
+
+
+def node_rows(result: dict[str, Any]) -> list[tuple[str, str, str, str]]:
+    """Return a row per node, the first to run out first."""
+    next_hops: dict[object, dict[object, float]] = defaultdict(dict)
+    for flow in result["flows"]:
+        next_hops[flow["src"]][flow["dst"]] = flow["rate"]
+    return [
+        (
+            str(node["id"]),
+            days(node["lifetime_s"]),
+            microamps(node["mean_current_a"]),
+            _shares(next_hops[node["id"]]),
+        )
+        # Rounded, so that nodes which run out together stay in file order.
+        for node in sorted(result["nodes"], key=lambda node: float(f"{node['lifetime_s']:.6g}"))
+    ]
+
+
+def _shares(rates: dict[object, float]) -> str:
+    used = sorted((node for node in rates if rates[node] > 0), key=lambda node: -rates[node])
+    if len(used) == 1:
+        return str(used[0])
+    total = sum(rates.values())
+    return some_of([f"{node} ({per_cent(rates[node] / total, 0)})" for node in used], 4) or "-"
