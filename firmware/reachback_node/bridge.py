@@ -66,7 +66,7 @@ class Bridge:
             for kind, session, seq, _, body in self._reader.feed(data):
                 if kind == UP_ACK:
                     self._on_stored(session, seq, uptime)
-                elif kind == DOWN or kind == ROLL_CALL:
+                elif kind in (DOWN, ROLL_CALL):
                     self._on_order(kind, session, seq, body, uptime)
         if self._written and ticks_diff(uptime, self._progress_at) >= self._resend_slots:
             self._written = 0

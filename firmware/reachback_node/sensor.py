@@ -17,7 +17,6 @@ from .uplink import Uplink
 from .wire import WireError
 from .wire.frame import (
     ACCEPTED,
-    ACK,
     ATTEMPTS_MASK,
     BEACON,
     BUSY,
@@ -57,7 +56,7 @@ class Sensor(Station):
         super().__init__(settings, board)
         schedule = self.schedule
         self.neighbours = neighbours = Neighbours()
-        self.tree = Tree(settings.address, load_policy(settings.policy), neighbours, schedule)
+        self.tree = Tree(load_policy(settings.policy), neighbours, schedule)
         self.uplink = Uplink(settings, self.memory.boot, neighbours, self.tree, board.trace)
         self.queue = self.uplink.queue
         self.discovery = Discovery(schedule, self.timebase, neighbours, self.tree)
@@ -76,16 +75,15 @@ class Sensor(Station):
     def run(self) -> "Steps":
         timebase = self.timebase
         while True:
-            self._search.restart()
             first_slot = NEVER
             while first_slot == NEVER:
                 first_slot = yield from self._search_round(self._search.listens_this_round())
-            self.discovery.restart()
             while timebase.quiet_slots < self._lost_after_slots:
                 yield from self._round(first_slot)
                 first_slot = 0
+            before = self.tree.parent
             self.tree.forget()
-            self._follow_tree(None, 0)
+            self._follow_tree(before, 0)
 
     def _search_round(self, listening: bool) -> "Generator[int, None, int]":
         """Return the next slot if we found a network, else NEVER."""
@@ -257,9 +255,8 @@ class Sensor(Station):
         elif outcome == BUSY:
             lane.refused(slot)
         elif outcome == UNANSWERED and answers:
-            lane.missed(slot)
+            lane.missed(slot, self.neighbours.by_address[peer].etx)
         else:
-            lane.missed(slot)
             lane.clear()
             for index in range(queue.count):
                 queue.at(index).next_hop = NOBODY
@@ -309,7 +306,8 @@ class Sensor(Station):
             return False
         frame = exchange.incoming
         if not in_burst:
-            self.wakeups.count(1 + (frame.flags & ATTEMPTS_MASK if frame.kind == DATA else 0))
+            # A frame that comes again tells again of the attempts before its first copy.
+            self.wakeups.count(1 + (frame.flags & ATTEMPTS_MASK) // self.copies)
         if frame.kind == DATA:
             self.receptions = (self.receptions + 1) & 0xFFFF
             self._burst = BURST_MISSES if frame.flags & MORE and verdict == ACCEPTED else 0
@@ -318,9 +316,7 @@ class Sensor(Station):
     def _after_ack(self, slot: int) -> None:
         """What could wait until the sender had its answer."""
         frame = self.exchange.incoming
-        neighbour = self.neighbours.admit(frame.src, frame.rank)
-        if neighbour:
-            neighbour.rank = frame.rank
+        self.neighbours.admit(frame.src, frame.rank)
         if self._message is not None:
             message, self._message = self._message, None
             self.sampler.deliver(message)
@@ -363,10 +359,10 @@ class Sensor(Station):
             neighbour.level = frame.flags & LEVEL_MASK
             neighbour.level_round = self.neighbours.round
             neighbour.rssi_dbm = self.exchange.rssi_dbm
-            if frame.kind != ACK:
-                neighbour.parent = frame.parent
-            elif frame.rank < self.tree.rank:
-                neighbour.parent = NOBODY  # it cannot be our child any more
+            neighbour.rank_round = self.neighbours.round - frame.rank_age
+            if neighbour is self.tree.parent:
+                self.tree.follow_parent()
+                self._follow_tree(neighbour, 0)
 
     def _take_news(self, slot: int, later_us: int) -> None:
         exchange = self.exchange
@@ -384,12 +380,16 @@ class Sensor(Station):
     def _follow_tree(self, before: "Neighbour | None", slot: int) -> None:
         parent = self.tree.parent
         self.exchange.rank = self.tree.rank
-        self.exchange.parent = parent.address if parent else NOBODY
+        if parent:
+            self.exchange.rank_age = min(self.neighbours.round - parent.rank_round, 0xFF)
         if parent is not before:
             self.uplink.pin_next_hops()
             if parent is None:
                 self.discovery.orphaned()
             elif before is None:
+                # Only now: a node that hears but is never heard must not search without end.
+                if self._search.restart():
+                    self.discovery.restart()
                 self.sampler.start(self.timebase.uptime(slot))
             if self.board.trace and not (parent and before):
                 self.board.trace.attached(parent is not None)

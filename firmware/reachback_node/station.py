@@ -5,6 +5,7 @@ from .compat import const, ticks_add
 from .link.duplicates import Duplicates
 from .link.exchange import Exchange
 from .link.lane import Lane
+from .link.neighbours import ETX_ONE
 from .link.schedule import Schedule
 from .link.timebase import Timebase
 from .memory import Memory
@@ -54,6 +55,7 @@ class Station:
         self.exchange = Exchange(settings, board.radio, schedule, self.timebase, self.charge)
         self.down_queue = Queue(_DOWN_PACKETS)
         self.down = Lane(schedule, board.random)
+        self.copies = 1  # of the frame answered last
         self._duplicates = Duplicates()
         self._link_seq = board.random.getrandbits(16)
 
@@ -83,6 +85,7 @@ class Station:
                     exchange.bad_frames = (exchange.bad_frames + 1) & 0xFFFF
                 if verdict == ACCEPTED:
                     self._duplicates.remember(frame.src, frame.link_seq)
+        self.copies = copies
         exchange.send_ack(slot, channel, verdict, copies)
         return verdict
 
@@ -139,7 +142,7 @@ class Station:
         if outcome == BUSY:
             lane.refused(slot)
         elif outcome == UNANSWERED and lane.attempts < _DOWN_ATTEMPTS:
-            lane.missed(slot)
+            lane.missed(slot, ETX_ONE)
         elif outcome != NOT_SENT:
             queue.pop()
             lane.delivered(slot, more and outcome == ACCEPTED)

@@ -13,7 +13,6 @@ from reachback.board import Board, PaperBoard, RadioBoard
 from reachback.node_settings import node_settings
 from reachback.planning.problem import Floats
 from reachback_node.link.schedule import LEAST_WAKEUPS, Schedule
-from reachback_node.link.wakeups import WAKEUPS_PER_ATTEMPT
 from reachback_node.settings import Settings
 from reachback_node.wire.frame import (
     ACK_BYTES,
@@ -27,6 +26,9 @@ from reachback_node.wire.packet import UP_HEADER_BYTES
 from reachback_node.wire.values import READING_HEADER_BYTES
 
 REFERENCE_READING_BYTES = READING_HEADER_BYTES + 16
+
+# The slope of the firmware's wake-up rule at the load of a busy relay.
+_WAKEUPS_PER_ATTEMPT = 1.6
 
 
 class PacketCosts(NamedTuple):
@@ -71,7 +73,7 @@ def packet_costs(board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES
     return PacketCosts(
         attempt_j=least.attempt_j + _start_j(board) + _window_j(board, ack_guard_us),
         sent_j=least.sent_j - _listen_j(board, ack_guard_us + SYNC_US),
-        offered_j=_window_j(board, board.timing.guard_us) * WAKEUPS_PER_ATTEMPT / 16,
+        offered_j=_window_j(board, board.timing.guard_us) * _WAKEUPS_PER_ATTEMPT,
         reception_j=least.reception_j
         + _start_j(board)
         - _listen_j(board, board.timing.guard_us + SYNC_US),

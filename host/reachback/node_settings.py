@@ -1,4 +1,4 @@
-"""Writes the settings that the firmware reads: a board profile and a site's choices, in integers."""
+"""The settings that the firmware reads: a board profile and a site's choices, in integers."""
 
 from __future__ import annotations
 

@@ -25,6 +25,7 @@ _REFRESH_ROUNDS = const(8)
 _IDLE_PROBE_ROUNDS = const(64)
 _ENOUGH_PROBES = const(8)
 _ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
+_ORPHAN_ROUNDS = const(24)
 _PROBE_MARGIN = const(192)
 _SETTLED_AFTER_ROUNDS = const(180)
 
@@ -38,6 +39,7 @@ class Discovery:
         self._neighbours = neighbours
         self._tree = tree
         self._refresh_index = 0
+        self._orphaned_until = 0
         self.restart()
 
     def restart(self) -> None:
@@ -54,12 +56,15 @@ class Discovery:
 
     def orphaned(self) -> None:
         """We have lost our parent and know no other: look around again soon."""
+        self._orphaned_until = self._neighbours.round + _ORPHAN_ROUNDS
         self._survey_gap = min(self._survey_gap, 8)
         self._survey_round = min(self._survey_round, self._neighbours.round + 2)
 
     def begin_round(self, earliest: int) -> None:
         this_round = self._neighbours.round
-        self.surveying = this_round >= self._survey_round
+        # With a wide guard, listening in every slot would be listening all the time.
+        sharp = self._timebase.guard_us < self._schedule.slot_us >> 3
+        self.surveying = sharp and this_round >= self._survey_round
         if self.surveying:
             self._survey_round = this_round + self._survey_gap
             growth = 2 if self._survey_gap < _SURVEY_DOUBLES_TO_ROUNDS else 4
@@ -115,8 +120,8 @@ class Discovery:
         tree = self._tree
         time_source = tree.parent if timebase.wants_news() else None
         # With no parent, or none that gives us news, anyone's news will do.
-        ask_around = timebase.wants_news() and (
-            tree.parent is None or timebase.quiet_slots > _REFRESH_ROUNDS * self._schedule.slots
+        ask_around = timebase.quiet_slots > _REFRESH_ROUNDS * self._schedule.slots or (
+            tree.parent is None and (timebase.wants_news() or this_round < self._orphaned_until)
         )
         refreshed = None
         if neighbours and this_round % _REFRESH_ROUNDS == 0:
@@ -129,6 +134,7 @@ class Discovery:
                 expected < (_ENOUGH_SAMPLES if promising else _ENOUGH_TO_DISMISS)
                 or neighbour is refreshed
                 or neighbour is time_source
+                or neighbour is tree.wanted
                 or self.surveying
                 or (ask_around and (promising or tree.parent is None))
             ):

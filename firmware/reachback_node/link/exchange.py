@@ -14,7 +14,6 @@ from ..wire.frame import (
     BROADCAST,
     MAX_FRAME,
     NO_RANK,
-    NOBODY,
     SYNC_US,
     Frame,
     air_us,
@@ -54,7 +53,7 @@ class Exchange:
 
         # What our frames say about us.
         self.rank = NO_RANK
-        self.parent = NOBODY
+        self.rank_age = 0  # rounds since that rank left the sink
         self.level = 0
         self.roll_call = 0
 
@@ -121,7 +120,7 @@ class Exchange:
 
     def send_beacon(self, slot: int) -> None:
         self.begin(BEACON, self.level, BROADCAST, slot)
-        self.outgoing.finish_beacon(self._timebase.news_age(slot), self.roll_call, self.parent)
+        self.outgoing.finish_beacon(self._timebase.news_age(slot), self.rank_age, self.roll_call)
         self.send_in(slot, self._settings.beacon_channel, self._settings.power_dbm)
 
     def send_ack(self, slot: int, channel: int, verdict: int, copies: int) -> None:
@@ -129,7 +128,9 @@ class Exchange:
         frame = self.incoming
         offset_us = max(-0x7FFF, min(self.lateness_us(slot), 0x7FFF))
         self.begin(ACK, verdict | self.level, frame.src, slot)
-        self.outgoing.finish_ack(self._timebase.news_age(slot), self.roll_call, offset_us, copies)
+        self.outgoing.finish_ack(
+            self._timebase.news_age(slot), self.rank_age, self.roll_call, offset_us, copies
+        )
         at_us = ticks_add(self.started_us, air_us(frame.length) + self._schedule.ack_delay_us)
         self._send(channel, self._settings.power_dbm, at_us)
 

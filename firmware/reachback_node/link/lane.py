@@ -5,12 +5,14 @@ A node has a lane upwards, one downwards and one for probes, so none holds up th
 
 from ..compat import const
 from ..wire.frame import NOBODY
+from .neighbours import ETX_ONE
 from .schedule import NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..ports import Random
-    from .schedule import Schedule
+    from .neighbours import ETX_ONE
+from .schedule import Schedule
 
 # After a frame marked MORE, both sides go on slot by slot until this many in a row have failed.
 BURST_MISSES = const(3)
@@ -58,7 +60,7 @@ class Lane:
         self._refusals = 0
         self._not_before = slot + 1
 
-    def missed(self, slot: int) -> None:
+    def missed(self, slot: int, etx: int) -> None:
         """No answer: a weak link or a collision. Letting some wake-ups pass parts the rivals."""
         self.attempts += 1
         self._not_before = slot + 1
@@ -66,13 +68,15 @@ class Lane:
             self.burst -= 1
         elif self.spacing == 1:
             self._not_before += self._random.getrandbits(8) % _SINK_SPREAD_SLOTS
-        else:
-            choices = 2 if self.attempts < 3 else 3
-            self._not_before += self._random.getrandbits(8) % choices * self.spacing
+        elif self.attempts * ETX_ONE > 3 * etx:
+            self._not_before += self._random.getrandbits(8) % 3 * self.spacing
+        elif self._random.getrandbits(8) * etx < 128 * ETX_ONE:
+            # The weaker the link, the less a miss speaks of a rival.
+            self._not_before += self.spacing
 
     def refused(self, slot: int) -> None:
-        """The peer has no room. Wait longer each time, up to some eight rounds."""
+        """The peer has no room. Wait longer each time, up to some four rounds."""
         self.attempts = self.burst = 0
         wait = self._schedule.slots >> 4 << self._refusals
-        self._refusals = min(self._refusals + 1, 6)
+        self._refusals = min(self._refusals + 1, 5)
         self._not_before = slot + wait + self._random.getrandbits(16) % wait

@@ -6,7 +6,7 @@ loss: that measures the way in. Acknowledged attempts measure the way there and 
 
 from ..compat import const
 from ..ports import NO_RSSI
-from ..wire.frame import NO_RANK, NOBODY
+from ..wire.frame import NO_RANK
 from .schedule import NEVER
 
 MAX_NEIGHBOURS = const(32)
@@ -14,7 +14,7 @@ ETX_ONE = const(128)
 _MAX_ETX = const(64 * ETX_ONE)
 _PRIOR_TRIES = const(3)  # how many attempts the guess from beacons alone is worth
 _MAX_COUNT = const(250)
-_MAX_PATIENCE = const(48)
+_MAX_PATIENCE = const(96)
 _MAX_STRIKES = const(10)
 _FAIR_TRIAL = const(8)  # beacons expected before a neighbour can be judged and replaced
 _NEWCOMER_ETX = const(3 * ETX_ONE)
@@ -24,7 +24,7 @@ class Neighbour:
     def __init__(self, address: int) -> None:
         self.address = address
         self.rank = NO_RANK
-        self.parent = NOBODY
+        self.rank_round = 0  # when that rank left the sink
         self.level = 0
         self.level_round = 0
         self.rssi_dbm = NO_RSSI
@@ -64,8 +64,8 @@ class Neighbour:
 
     def count_miss(self, this_round: int) -> None:
         if not self._patience:
-            # A run this long happens by chance a few times in a thousand.
-            self._patience = 4 if self.lost else min(6 + 5 * self.etx // ETX_ONE, _MAX_PATIENCE)
+            # A run this long happens by chance about once in ten thousand.
+            self._patience = 4 if self.lost else min(3 + 8 * self.etx // ETX_ONE, _MAX_PATIENCE)
         self._patience -= 1
         if not self._patience:
             self.lost = True

@@ -20,11 +20,13 @@ class Search:
         listening_ua = settings.cpu_ua + settings.radio_support_ua + settings.receive_ua
         affordable = listening_ua * 5 // (4 * max(1, settings.sleep_ua))
         self._longest_pause = min(affordable, schedule.rounds(_LONGEST_PAUSE_S))
-        self.restart()
+        self._alone_rounds = self._pause = 0
 
-    def restart(self) -> None:
-        self._alone_rounds = 0
-        self._pause = 0
+    def restart(self) -> bool:
+        """Search eagerly the next time. True if we have searched since the last call."""
+        searched = self._alone_rounds > 0
+        self._alone_rounds = self._pause = 0
+        return searched
 
     def listens_this_round(self) -> bool:
         longest_alone = self._longest_pause * _ALONE_PER_PAUSE

@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 
 PROMISE_ROUNDS = const(12)
 
-# Fewer wake-ups cost collisions and delay, more cost idle listening. In sixteenths.
-WAKEUPS_PER_ATTEMPT = const(40)
+# Wake-ups per round are the attempts expected plus a margin times their square root, as for
+# the staff of a call centre. Fewer cost collisions and delay, more cost idle listening.
+_MARGIN_SQUARED = const(12)
 _SCALE = const(256)
 
 
@@ -37,11 +38,9 @@ class Wakeups:
         self._demand += (self._attempts * _SCALE - self._demand) >> 4
         self.offered = (self.offered + self._attempts) & 0xFFFF
         self._attempts = 0
-        wanted = self._demand * WAKEUPS_PER_ATTEMPT >> 4
-        have = (LEAST_WAKEUPS << self.level) * _SCALE
-        if 2 * wanted > 3 * have and self.level < self._schedule.top_level:
-            self.level += 1
-        elif 8 * wanted < 5 * have and self.level and not self._keep_rounds:
+        if not _suffices(self.level, self._demand * 3 >> 2):
+            self.level = min(self.level + 1, self._schedule.top_level)
+        elif self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand):
             self.level -= 1
             self._keep_rounds = PROMISE_ROUNDS + 1
 
@@ -51,3 +50,8 @@ class Wakeups:
             self._keep_rounds = 0
             self._kept_level = self.level
         self.spacing = self._schedule.spacing(self._kept_level)
+
+
+def _suffices(level: int, demand: int) -> bool:
+    spare = (LEAST_WAKEUPS << level << 4) - (demand >> 4)
+    return spare >= 0 and spare * spare >= _MARGIN_SQUARED * demand

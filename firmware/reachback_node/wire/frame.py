@@ -35,9 +35,9 @@ MAX_FRAME = const(125)
 PACKET_AT = const(19)
 TAG_BYTES = const(4)
 MAX_PACKET = const(MAX_FRAME - PACKET_AT - TAG_BYTES)
-BEACON_BYTES = const(26)
+BEACON_BYTES = const(25)
 PROBE_BYTES = const(21)
-ACK_BYTES = const(27)
+ACK_BYTES = const(28)
 
 # Preamble and start delimiter: how long a receiver needs to notice a frame.
 SYNC_US = const(160)
@@ -48,6 +48,8 @@ _KIND_MASK = const(0x07)
 _KIND_AT = const(9)
 _BODY_AT = const(17)
 _HEADER = "<HBHHHBBIH"
+_BEACON_BODY = "<HBB"
+_ACK_BODY = "<HBBhB"
 
 
 def air_us(length: int) -> int:
@@ -72,9 +74,10 @@ class Frame:
         self.length = 0
         self.pan_id = pan_id
         self.kind = self.flags = self.stamp = 0
-        self.dst = self.src = self.parent = NOBODY
+        self.dst = self.src = NOBODY
         self.rank = NO_RANK
-        self.link_seq = self.news_age = self.roll_call = self.offset_us = self.copies = 0
+        self.link_seq = self.offset_us = self.copies = 0
+        self.news_age = self.rank_age = self.roll_call = 0
 
     def parse(self, length: int) -> None:
         """Check the first `length` bytes of the buffer and set the fields of their kind."""
@@ -98,27 +101,31 @@ class Frame:
         if kind == DATA and end > PACKET_AT:
             self.link_seq = buffer[_BODY_AT] | buffer[_BODY_AT + 1] << 8
         elif kind == ACK and length == ACK_BYTES:
-            self.news_age, self.roll_call, self.offset_us, self.copies = unpack_from(
-                "<HBhB", buffer, _BODY_AT
+            self.news_age, self.rank_age, self.roll_call, self.offset_us, self.copies = unpack_from(
+                _ACK_BODY, buffer, _BODY_AT
             )
         elif kind == BEACON and length == BEACON_BYTES:
-            self.news_age, self.roll_call, self.parent = unpack_from("<HBH", buffer, _BODY_AT)
+            self.news_age, self.rank_age, self.roll_call = unpack_from(
+                _BEACON_BODY, buffer, _BODY_AT
+            )
         elif kind != PROBE or length != PROBE_BYTES:
             raise WireError("frame body")
 
     def begin(self, kind: int, flags: int, src: int, dst: int, stamp: int, rank: int) -> None:
         """Write the header. One of the `finish_` methods completes the frame."""
-        pack_into(
-            _HEADER, self.buffer, 0,
-            _FRAME_CONTROL, stamp & 0xFF, self.pan_id, dst, src, _VERSION | kind, flags, stamp, rank,
-        )  # fmt: skip
+        pack_into("<HBHHH", self.buffer, 0, _FRAME_CONTROL, stamp & 0xFF, self.pan_id, dst, src)
+        pack_into("<BBIH", self.buffer, _KIND_AT, _VERSION | kind, flags, stamp, rank)
 
-    def finish_beacon(self, news_age: int, roll_call: int, parent: int) -> None:
-        pack_into("<HBH", self.buffer, _BODY_AT, news_age, roll_call, parent)
+    def finish_beacon(self, news_age: int, rank_age: int, roll_call: int) -> None:
+        pack_into(_BEACON_BODY, self.buffer, _BODY_AT, news_age, rank_age, roll_call)
         self._seal(BEACON_BYTES)
 
-    def finish_ack(self, news_age: int, roll_call: int, offset_us: int, copies: int) -> None:
-        pack_into("<HBhB", self.buffer, _BODY_AT, news_age, roll_call, offset_us, copies)
+    def finish_ack(
+        self, news_age: int, rank_age: int, roll_call: int, offset_us: int, copies: int
+    ) -> None:
+        pack_into(
+            _ACK_BODY, self.buffer, _BODY_AT, news_age, rank_age, roll_call, offset_us, copies
+        )
         self._seal(ACK_BYTES)
 
     def finish_probe(self) -> None:

@@ -18,7 +18,8 @@ Status = namedtuple(
     "Status",
     (
         "battery_mc", "used_mc", "used_uc", "period_ms", "parent", "rank", "table_version",
-        "settled", "attempts", "sent", "offered", "receptions", "bad_frames", "dropped", "app_errors",
+        "settled", "attempts", "sent", "offered", "receptions",
+        "bad_frames", "dropped", "app_errors",
     ),
 )  # fmt: skip
 _STATUS = "<IIHIHHHBHHHHHHH"
