@@ -19,7 +19,10 @@ _WITH_MARK: dict[DecimalMark, re.Pattern[str]] = {
     "comma": re.compile(r"(\d+|[1-9]\d{0,2}([. ']\d{3})+)(,\d*)?|,\d+"),
 }
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,14})(?:[.,]0+)?")
-_NEEDS_GUARD = re.compile(r"'*[-=+@#]")
+SUMMARY = re.compile(r"\s*((grand )?totals?|sum|average|mean)\s*:?\s*", re.IGNORECASE)
+_NEEDS_GUARD = re.compile(
+    rf"'*([-=+@#:\N{{EN DASH}}\N{{EM DASH}}]|{SUMMARY.pattern}$)", re.IGNORECASE
+)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -70,7 +73,7 @@ def loose_id(node: NodeId) -> str:
 
 
 def guard(text: str) -> str:
-    """Keep a spreadsheet from taking a cell for a formula, and our reader for a comment."""
+    """Keep a spreadsheet from taking a cell for a formula, and our reader for anything but data."""
     return "'" + text if _NEEDS_GUARD.match(text) else text
 
 

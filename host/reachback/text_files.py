@@ -36,7 +36,7 @@ class Decoded(NamedTuple):
     assumed_cp1252: bool
 
 
-def read_bytes(path: Path, limit: limits.Limit = limits.BYTES) -> bytes:
+def read_bytes(path: Path, limit: limits.Limit) -> bytes:
     """Return a file's content, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:

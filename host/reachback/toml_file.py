@@ -7,6 +7,7 @@ import logging
 import math
 import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -103,7 +104,7 @@ class Section:
         value = self._value(key, default)
         if isinstance(value, bool) or not isinstance(value, str | int):
             raise self.error(key, f"{self._name(key)} is not text", "Put it in quotes")
-        return str(value).strip()
+        return unicodedata.normalize("NFC", str(value)).replace("\xa0", " ").strip()
 
     def number(
         self, key: str, default: float | None = None, *, least: float = 0, most: float = 1e15

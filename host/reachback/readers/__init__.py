@@ -47,9 +47,9 @@ _FORMATS: dict[str, _Format] = {
     "k7": k7,
     "iotlab": iotlab,
     "node-link": node_link,
-    "csv": delimited,
     "channel-matrix": channel_matrix,
     "tossim": tossim,
+    "csv": delimited,
     "intel-lab": intel_lab,
 }
 
@@ -63,6 +63,7 @@ def read_network(path: Path, **options: Unpack[ReadOptions]) -> Network:
         _read_file(path, draft)
         positions = path.with_name(intel_lab.POSITIONS_FILE)
         if path.name == intel_lab.LINKS_FILE and positions.is_file():
+            draft.links_may_add_nodes = True
             _read_file(positions, draft)
     else:
         cure = "Check the path, or give a generator: disc:N, ring:N or grid:RxC"

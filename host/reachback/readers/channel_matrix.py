@@ -27,7 +27,7 @@ class _Snapshot:
 
 
 def recognise(source: Source) -> bool:
-    return bool(re.search(r"^[ \t]*(l\d+ ?, ?\d+ ?=|n ?= ?\d+\s*$)", source.head, re.M | re.I))
+    return bool(re.search(r"^[ \t]*(l\d+ ?, ?\d+ ?=|a\d+ ?= ?0x)", source.head, re.M | re.I))
 
 
 def read(source: Source, draft: Draft) -> None:

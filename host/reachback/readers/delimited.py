@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Iterable, Iterator
 
 from reachback import limits
@@ -12,7 +13,7 @@ from reachback.readers.draft import Draft
 from reachback.readers.link_table import read_links
 from reachback.readers.node_table import read_nodes
 from reachback.readers.source import Source
-from reachback.readers.table import Row, Table, find_table
+from reachback.readers.table import HEADER_WITHIN_ROWS, Row, Table, find_table
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -63,13 +64,19 @@ def _separator(source: Source) -> str | None:
     return max(scores, key=scores.__getitem__, default=None)
 
 
+def _words(line: str, source: Source) -> list[str]:
+    """Split a line that may be the header, which a sentence such as "from A to B" is not."""
+    words = re.findall(r"\S+(?: [(\[]\S+[)\]])?", line.lstrip("# "))
+    known = len(candidates(words, source.options.get("columns") or {}))
+    if line.startswith("#"):  # numpy and gnuplot write the header as a comment
+        return words if 1 < known == len(words) else [line]
+    return [f"# {line}"] if 1 < known <= len(words) / 2 else words
+
+
 def _rows(lines: Iterable[str], separator: str, source: Source) -> Iterator[Row]:
     if separator == " ":
         for number, text in enumerate(lines, 1):
-            words = text.split()
-            if words[:1] == ["#"] and len(candidates(words, {})) == len(words) - 1:
-                del words[0]  # numpy and gnuplot write the header as a comment
-            yield number, words
+            yield number, _words(text, source) if number <= HEADER_WITHIN_ROWS else text.split()
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1

@@ -189,7 +189,9 @@ class Draft:
         ]:
             del links[src, dst]
             self.leave_out("links from a node to itself" if src == dst else "links that deliver 0")
-        if links and not any((dst, src) in links for src, dst in links):
+        if not links:
+            raise self.error("no link delivers anything", "Check the column of delivery ratios")
+        if not any((dst, src) in links for src, dst in links):
             self.warn(
                 "No link has a way back, so none can carry an acknowledgement. "
                 "If each stands for both directions, pass --both-ways."
@@ -203,5 +205,7 @@ class Draft:
                 "there are no links, and no positions to model them from",
                 "Add a table with the columns src, dst and pdr, or give each node an x and a y",
             )
+        if "links" in self._claims and self._claims["links"] != self._claims.get("nodes"):
+            self.warn(f"{self._claims['links']} has no links, so they follow from the positions.")
         if unplaced:
             self.warn(f"These nodes have no position, and so no links: {some_of(unplaced)}.")

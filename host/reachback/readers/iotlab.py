@@ -11,7 +11,7 @@ from reachback.readers.json_document import cell, is_json, objects, parse
 from reachback.readers.node_table import read_nodes
 from reachback.readers.source import Source
 from reachback.readers.table import Row, Table
-from reachback.spelling import parse_id
+from reachback.spelling import loose_id, parse_id
 
 
 def recognise(source: Source) -> bool:
@@ -47,11 +47,11 @@ def read(source: Source, draft: Draft) -> None:
 
 
 def _text(item: dict[str, Any], key: str) -> str:
-    return cell(item.get(key)).strip().casefold()
+    return loose_id(parse_id(cell(item.get(key))))
 
 
 def _matches(text: str, wanted: object) -> bool:
-    return wanted in (parse_id(text), text.partition(":")[0])  # m3 stands for m3:at86rf231
+    return loose_id(str(wanted)) in (text, text.partition(":")[0])  # m3 stands for m3:at86rf231
 
 
 def _values(items: list[dict[str, Any]], key: str) -> list[str]:

@@ -16,7 +16,7 @@ _PER_CENT = Decimal("0.01")
 def read_links(table: Table, draft: Draft, is_two_way: Callable[[Row], bool] | None = None) -> None:
     """`is_two_way` is for graphs, whose edges may be undirected and may have no ratio at all."""
     cells = LinkCells(table, draft, may_be_bare=is_two_way is not None)
-    repeated = is_two_way is None and ("time" in cells or "channel" in cells)
+    repeated = "time" in cells or "channel" in cells
     if repeated:
         draft.note("Rows for the same link at other times or channels are averaged.")
     unmeasured, first_unmeasured = 0, ""
@@ -27,13 +27,15 @@ def read_links(table: Table, draft: Draft, is_two_way: Callable[[Row], bool] | N
             draft.node_id(texts[cells.columns["dst"].position], line),
         )
         link = cells.link(row)
+        two_way = is_two_way is not None and is_two_way(row)
         if link is None:
             unmeasured += 1
             first_unmeasured = first_unmeasured or f"{pair[0]} to {pair[1]}"
         elif repeated:
-            draft.add_measurement(pair, link, cells.count(row, "sent") or 1.0)
+            for way in (pair, (pair[1], pair[0]))[: 1 + two_way]:
+                draft.add_measurement(way, link, cells.count(row, "sent") or 1.0)
         else:
-            draft.add_link(pair, link, line, is_two_way is not None and is_two_way(row))
+            draft.add_link(pair, link, line, two_way)
     if unmeasured:
         draft.leave_out("links with no delivery ratio", unmeasured)
         draft.warn(
@@ -113,10 +115,12 @@ class LinkCells(Cells):
 
     def _ratio(self, row: Row, field: str) -> float | None:
         ratio = self.number(row, field)
-        if ratio is None:
+        if ratio is None and self.text(row, field).lower() != "nan":
             return None
-        if not 0 <= ratio <= 1:
-            hint = ". If the whole column is in per cent, pass --percent" * (1 < ratio <= 100)
+        if ratio is None or not 0 <= ratio <= 1:
+            hint = ". If the whole column is in per cent, pass --percent" * (
+                1 < (ratio or 0) <= 100
+            )
             raise self.wrong(row, field, f"Give a ratio from 0 to 1, such as 0.87 or 87%{hint}")
         if ratio > self._highest:
             self._highest = ratio

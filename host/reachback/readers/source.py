@@ -22,7 +22,7 @@ class Source:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.options = options
-        self.data = read_bytes(path)
+        self.data = read_bytes(path, limits.BYTES)
 
     @cached_property
     def decoded(self) -> Decoded:

@@ -12,7 +12,7 @@ from reachback.errors import InputError
 from reachback.formats import some_of
 from reachback.readers.columns import FIELDS, Column, candidates, plain, unit_scale
 from reachback.readers.draft import Draft
-from reachback.spelling import AmbiguousNumberError, DecimalMark, parse_id, parse_quantity
+from reachback.spelling import SUMMARY, AmbiguousNumberError, DecimalMark, parse_id, parse_quantity
 
 Row = tuple[int | None, list[str]]
 Kind = Literal["links", "nodes"]
@@ -26,7 +26,7 @@ _FIELDS_OF: dict[Kind, set[str]] = {
     "links": {"src", "dst", "pdr", "loss", "sent", "received", "rssi", "time", "channel"}
 }
 _FIELDS_OF["nodes"] = FIELDS.keys() - _FIELDS_OF["links"]
-_SUMMARY = re.compile(r"\s*((grand )?totals?|sum|average|mean)\s*:?\s*", re.IGNORECASE)
+_RULE = " \t\n\xa0-\N{EN DASH}\N{EM DASH}:="  # a row of nothing else holds no data
 
 
 class Exact(str):
@@ -43,6 +43,7 @@ class Table:
     line: int | None = None
     usual_mark: DecimalMark | None = "point"
     """What 1.234 means in this kind of file, when no other cell shows it."""
+    comment_mark: str = "#"
 
 
 def find_table(rows: Iterable[Row], chosen: Mapping[str, str]) -> Table | None:
@@ -52,7 +53,8 @@ def find_table(rows: Iterable[Row], chosen: Mapping[str, str]) -> Table | None:
     best: tuple[int, int, Kind] | None = None
     for index, (_, cells) in enumerate(head):
         found = candidates(cells, chosen).keys()
-        kind: Kind = "links" if found & {"src", "dst"} and not found & {"x", "y"} else "nodes"
+        ends = len(found & {"src", "dst"})
+        kind: Kind = "links" if ends == 2 or (ends and not found & {"x", "y"}) else "nodes"
         score = len(found & _FIELDS_OF[kind])
         lone_id = found == {"id"} and (index == 0 or plain("".join(cells)) == "id")
         if (score >= 2 or lone_id) and (best is None or score > best[0]):
@@ -64,7 +66,7 @@ def find_table(rows: Iterable[Row], chosen: Mapping[str, str]) -> Table | None:
     body = head[index + 1 :]
     if body and (merged := _with_units(headings, body[0][1], chosen)):
         headings, body = merged, body[1:]
-    return Table(kind, headings, _without_comments(body, rows, headings), line)
+    return Table(kind, headings, chain(body, rows), line, comment_mark=_comment_mark(body))
 
 
 def _with_units(
@@ -73,9 +75,9 @@ def _with_units(
     """Join a row of units to the headings above it, if that is what the row is."""
     fields = {c[0].position: field for field, c in candidates(headings, chosen).items()}
     units = {at: cell for at, cell in enumerate(cells) if at in fields and plain(cell)}
-    if any(len(FIELDS[fields[at]][1]) == 1 or re.search(r"\d", unit) for at, unit in units.items()):
+    if any(fields[at] in ("id", "src", "dst") or re.search(r"\d", u) for at, u in units.items()):
         return None
-    if not any(map(plain, cells)):
+    if not units:
         return None
     return [
         f"{heading} ({cell})"
@@ -85,14 +87,11 @@ def _with_units(
     ]
 
 
-def _without_comments(head: list[Row], rest: Iterator[Row], headings: list[str]) -> Iterator[Row]:
+def _comment_mark(head: list[Row]) -> str:
+    """Where the ids are #1, #2 and so on, a comment needs a space after its mark."""
     starts = [cells[0] for _, cells in head if cells and cells[0].strip()]
     ids_have_hashes = sum(bool(re.match(r"#\S", start)) for start in starts) > len(starts) / 2
-    comment = "# " if ids_have_hashes else "#"
-    for row in chain(head, rest):
-        cells = row[1]
-        if "".join(cells).strip() and not cells[0].startswith(comment) and cells != headings:
-            yield row
+    return "# " if ids_have_hashes else "#"
 
 
 class Cells:
@@ -101,6 +100,7 @@ class Cells:
     def __init__(self, table: Table, draft: Draft) -> None:
         self._table, self._draft = table, draft
         chosen = draft.options.get("columns") or {}
+        self._hash_warned = False
         self.columns: dict[str, Column] = {}
         for field, found in candidates(table.headings, chosen).items():
             if field in _FIELDS_OF[table.kind]:
@@ -115,6 +115,8 @@ class Cells:
             h.strip() for at, h in enumerate(table.headings) if at not in taken and h.strip()
         ]
         draft.origin.columns |= {field: column.heading for field, column in self.columns.items()}
+        if table.kind == "links" and {"x", "y"} <= candidates(self.unused, {}).keys():
+            draft.warn("Positions beside links are not read: give them a sheet or a file.")
         if self.unused:
             draft.note(f"Columns of the {table.kind} that are not used: {some_of(self.unused)}.")
 
@@ -154,7 +156,7 @@ class Cells:
         demands = [(at, value) for at, value in demands if value is not None]
         key_positions = [self.columns[key].position for key in keys]
         previous: Row | None = None
-        for row in self._table.rows:
+        for row in self._filled_rows():
             line, cells = row
             if len(cells) < len(headings):
                 cells += [""] * (len(headings) - len(cells))
@@ -176,12 +178,26 @@ class Cells:
         elif previous:
             yield previous
 
+    def _filled_rows(self) -> Iterator[Row]:
+        headings, mark = self._table.headings, self._table.comment_mark
+        for row in self._table.rows:
+            line, cells = row
+            if not "".join(cells).strip(_RULE) or cells == headings:
+                continue
+            if not cells[0].startswith(mark):
+                yield row
+                continue
+            self._draft.leave_out("comment lines")
+            if len(cells) == len(headings) > 1 and cells[0][1:2].strip() and not self._hash_warned:
+                self._hash_warned = True
+                self._draft.warn(f"Rows that begin with # are comments, the first on line {line}.")
+
     def _is_summary(self, row: Row, key_positions: Sequence[int]) -> bool:
         line, cells = row
-        if line is None or not any(_SUMMARY.fullmatch(cell) for cell in cells):
+        if line is None or not any(SUMMARY.fullmatch(cell) for cell in cells):
             return False
         names = [cells[at] for at in key_positions]
-        return not all(map(str.strip, names)) or all(map(_SUMMARY.fullmatch, names))
+        return not all(map(str.strip, names)) or all(map(SUMMARY.fullmatch, names))
 
     def text(self, row: Row, field: str) -> str:
         column = self.columns.get(field)

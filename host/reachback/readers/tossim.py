@@ -10,7 +10,7 @@ from reachback import limits
 from reachback.network import Link, NodeId, Pair
 from reachback.propagation import NEGLIGIBLE_PDR, delivery_ratio
 from reachback.readers.draft import Draft
-from reachback.readers.intel_lab import sample_rows
+from reachback.readers.intel_lab import sample_rows, split_rows
 from reachback.readers.source import Source
 from reachback.readers.values import number
 
@@ -22,7 +22,7 @@ _SNR_GRID_DB = np.linspace(-20, 10, 3001)
 
 
 def recognise(source: Source) -> bool:
-    if re.search(r"^[ \t]*(gain|noise)[ \t]+\S+[ \t]+\S+[ \t]+\S", source.head, re.M | re.I):
+    if re.search(r"^[ \t]*(gain|noise)[ \t]+\d+[ \t]+-?\d", source.head, re.M | re.I):
         return True
     sample = sample_rows(source)
     senders = {first for first, _, _ in sample}
@@ -38,8 +38,8 @@ def read(source: Source, draft: Draft) -> None:
     source.refuse_more(rb"(?mi)^[ \t]*(?:gain|\d)", limits.LINKS)
     gains_db: dict[Pair, float] = {}
     noise: dict[NodeId, tuple[float, float]] = {}
-    for line, text in source.statements():
-        words = text.split()
+    for line, cells in split_rows(source):
+        words = list(cells)
         keyword = words.pop(0).lower() if words[0].isalpha() else "gain"
         if keyword == "gain" and len(words) == 3:
             pair = draft.node_id(words[0], line), draft.node_id(words[1], line)
@@ -52,6 +52,7 @@ def read(source: Source, draft: Draft) -> None:
             )
         else:
             cure = "Write gain SRC DST dB or noise NODE dBm RANGE, or begin a comment with #"
+            text = " ".join(cells)
             raise draft.error(f"{text[:40]!r} is not a line of a TOSSIM topology", cure, line)
     _add_links(gains_db, noise, draft)
 

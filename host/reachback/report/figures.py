@@ -10,6 +10,7 @@ import warnings
 import matplotlib
 from markupsafe import Markup, escape
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -20,6 +21,8 @@ PALETTE = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7", "#7
 INK = "#1f2933"
 MUTED = "#5f6b7a"
 RULE = "#dde2e8"
+
+_LOGARITHMIC_TICK = re.compile(r"\$\\mathdefault\{[-\d.^{}]*(\\times[-\d^{}]*)?\}\$")
 
 
 def new_figure(width_in: float = 8.0, height_in: float = 4.0) -> tuple[Figure, Axes]:
@@ -39,11 +42,7 @@ def style(axes: Axes) -> Axes:
 
 def to_svg(figure: Figure, description: str = "") -> Markup:
     """Return the figure as an `<svg>` element, with `description` for screen readers."""
-    for text in figure.findobj(Text):
-        # Only matplotlib's own tick labels, on a logarithmic axis, are meant as mathematics.
-        if not re.fullmatch(r"\$\\mathdefault\{[-\d.^{}]*(\\times[-\d^{}]*)?\}\$", text.get_text()):
-            text.set_parse_math(False)
-            text.set_text(printable(text.get_text()))
+    _keep_text_plain(figure)
     buffer = io.StringIO()
     with (
         matplotlib.rc_context({"svg.hashsalt": "reachback", "svg.fonttype": "none"}),
@@ -62,3 +61,12 @@ def to_svg(figure: Figure, description: str = "") -> Markup:
     )
     label = str(escape(description))
     return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{label}"', 1))
+
+
+def _keep_text_plain(figure: Figure) -> None:
+    for axis in figure.findobj(Axis):
+        axis.get_ticklabels(which="both")  # makes the labels, which are empty until now
+    for text in figure.findobj(Text):
+        if text.get_text() and not _LOGARITHMIC_TICK.fullmatch(text.get_text()):
+            text.set_parse_math(False)
+            text.set_text(printable(text.get_text()))
