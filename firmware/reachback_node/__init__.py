@@ -1,13 +1,13 @@
 """Reachback's node firmware, for MicroPython and CPython alike.
 
-The core does no I/O and keeps no module-level state. `build` gives it its ports (`ports.py`),
+The core does no I/O and keeps no module-level state. `build` gives it its ports (`interfaces.py`),
 and the node's `run()` is a generator. Each step of it says when to take the next: at a value of
 `ticks_us`, or, for `ports.RADIO`, when the radio has finished what it was just asked to do.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .ports import Application, Board
+    from .interfaces import Application, Board
     from .sensor import Sensor
     from .settings import Settings
     from .sink import Sink

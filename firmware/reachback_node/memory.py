@@ -1,4 +1,4 @@
-"""What a node keeps in flash: how often it has booted, and the charge that it has used."""
+"""What a node keeps in flash: its boots, the charge used, and what the host has changed."""
 
 from binascii import crc32
 from struct import pack, unpack_from
@@ -7,31 +7,39 @@ from .compat import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .ports import Random, Storage
+    from .interfaces import Random, Storage
+    from .settings import Settings
 
 _NAME = "state"
 _FORMAT = const(1)
-_FIELDS = "<BHI"
-_FIELD_BYTES = const(7)
+_FIELDS = "<BHIII"
+_FIELD_BYTES = const(15)
 
 
 class Memory:
-    def __init__(self, storage: "Storage", random: "Random") -> None:
+    def __init__(self, settings: "Settings", storage: "Storage", random: "Random") -> None:
+        self._settings = settings
         self._storage = storage
         record = storage.load(_NAME) or b""
         fields = record[:_FIELD_BYTES]
         if record == _sealed(fields) and len(fields) == _FIELD_BYTES and fields[0] == _FORMAT:
-            _, boot, self.used_mc = unpack_from(_FIELDS, fields)
+            _, boot, used_mc, period_ms, battery_mc = unpack_from(_FIELDS, fields)
         else:
             # A board flashed anew must not repeat the boot numbers of its earlier life, or
             # the coordinator would take its readings for copies.
-            boot, self.used_mc = random.getrandbits(15), 0
+            boot, used_mc, period_ms, battery_mc = random.getrandbits(15), 0, 0, 0
         self.boot: int = (boot + 1) & 0xFFFF
-        self.save(self.used_mc)
+        self.period_ms: int = period_ms or settings.period_ms
+        self.battery_mc: int = battery_mc or settings.battery_mc
+        self.save(used_mc)
 
     def save(self, used_mc: int) -> None:
         self.used_mc = used_mc
-        self._storage.save(_NAME, _sealed(pack(_FIELDS, _FORMAT, self.boot, used_mc)))
+        # Zero stands for "as in the settings", so that new settings take effect.
+        period_ms = 0 if self.period_ms == self._settings.period_ms else self.period_ms
+        battery_mc = 0 if self.battery_mc == self._settings.battery_mc else self.battery_mc
+        fields = pack(_FIELDS, _FORMAT, self.boot, used_mc, period_ms, battery_mc)
+        self._storage.save(_NAME, _sealed(fields))
 
 
 def _sealed(fields: bytes) -> bytes:

@@ -67,10 +67,10 @@ class Reporter:
         node = self._node
         parent = node.tree.parent
         return Status(
-            node.settings.battery_mc,
+            node.memory.battery_mc,
             node.charge.used_mc,
             node.charge.used_nc // 1000,
-            node.settings.period_ms,
+            node.memory.period_ms,
             parent.address if parent else NOBODY,
             node.tree.rank,
             node.uplink.table.version,
@@ -89,7 +89,14 @@ def _evidence(neighbour: "Neighbour") -> int:
     """Steps up whenever the counts have grown enough to be worth sending again."""
     tries = neighbour.tries
     expected = neighbour.expected
-    return (expected >= 16) + (expected >= 48) + (tries >= 8) + (tries >= 32) + (tries >= 120)
+    return (
+        (expected >= 16)
+        + (expected >= 48)
+        + (tries >= 8)
+        + (tries >= 32)
+        + (tries >= 120)
+        + (tries >= 480)
+    )
 
 
 def _has_changed(neighbour: "Neighbour") -> bool:
@@ -104,7 +111,8 @@ def _has_changed(neighbour: "Neighbour") -> bool:
         or int(neighbour.lost) != reported >> 14 & 1
         or (
             (neighbour.inbound() >= _WORTH_REPORTING or neighbour.pinned)
-            and 4 * abs(neighbour.etx - etx) > min(etx, neighbour.etx)
+            and (8 if neighbour.acked > 100 else 4) * abs(neighbour.etx - etx)
+            > min(etx, neighbour.etx)
         )
     )
 

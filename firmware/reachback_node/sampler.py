@@ -5,26 +5,26 @@ An application that raises is counted, and its node goes on relaying.
 
 from .compat import ticks_add, ticks_diff
 from .link.schedule import NEVER
+from .wire.commands import DONE, HANDLER_RAISED, NO_HANDLER
 from .wire.packet import MAX_BODY
 from .wire.values import join_names, names_id, pack_names, write_reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .ports import Application, Board
-    from .settings import Settings
+    from .interfaces import Application, Board
     from .uplink import Uplink
 
 
 class Sampler:
     def __init__(
         self,
-        settings: "Settings",
+        period_ms: int,
         board: "Board",
         app: "Application | None",
         uplink: "Uplink",
         slot_us: int,
     ) -> None:
-        self._period_ms = settings.period_ms
+        self._period_ms = period_ms
         self._slot_ms = slot_us // 1000
         self._board = board
         self._app = app
@@ -43,6 +43,15 @@ class Sampler:
         if self._due < 0 and self._app:
             period_slots = max(1, self._period_ms // self._slot_ms)
             self._due = ticks_add(uptime, self._board.random.getrandbits(28) % period_slots)
+
+    def stop(self) -> None:
+        self._due = -1
+        self._app = None
+
+    def set_period(self, period_ms: int, uptime: int) -> None:
+        self._period_ms = period_ms
+        self._due = -1
+        self.start(uptime)
 
     def due_slot(self, round_uptime: int) -> int:
         return NEVER if self._due < 0 else min(ticks_diff(self._due, round_uptime), NEVER)
@@ -70,10 +79,13 @@ class Sampler:
             return
         self._uplink.add_reading(memoryview(self._body)[:length], uptime)
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, data: bytes) -> int:
+        on_message = getattr(self._app, "on_message", None)
+        if on_message is None:
+            return NO_HANDLER
         try:
-            on_message = getattr(self._app, "on_message", None)
-            if on_message:
-                on_message(data)
+            on_message(data)
         except Exception:
             self.errors = (self.errors + 1) & 0xFFFF
+            return HANDLER_RAISED
+        return DONE

@@ -1,5 +1,6 @@
 """A battery node: takes readings, relays others', and sleeps in every slot that it can."""
 
+from .commands import Commands
 from .compat import const, ticks_diff
 from .link.discovery import Discovery
 from .link.lane import BURST_MISSES, Lane
@@ -29,8 +30,8 @@ from .wire.frame import (
     PROBE,
 )
 from .wire.packet import (
+    COMMAND,
     DOWNWARD,
-    MESSAGE,
     TABLE,
     advance_down,
     after_first_hop,
@@ -43,8 +44,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Generator
 
+    from .interfaces import Application, Board, Steps
     from .link.neighbours import Neighbour
-    from .ports import Application, Board, Steps
     from .settings import Settings
 
 _LOST_AFTER_S = const(240)  # without news from the sink
@@ -60,7 +61,7 @@ class Sensor(Station):
         self.uplink = Uplink(settings, self.memory.boot, neighbours, self.tree, board.trace)
         self.queue = self.uplink.queue
         self.discovery = Discovery(schedule, self.timebase, neighbours, self.tree)
-        self.sampler = Sampler(settings, board, app, self.uplink, schedule.slot_us)
+        self.sampler = Sampler(self.memory.period_ms, board, app, self.uplink, schedule.slot_us)
         self.reporter = Reporter(self)
         self.wakeups = Wakeups(schedule)
         self._search = Search(settings, schedule)
@@ -69,7 +70,7 @@ class Sensor(Station):
         self._lost_after_slots = schedule.rounds(_LOST_AFTER_S) * schedule.slots
         self._key = 0
         self._burst = 0  # slots that we stay for a sender who has more
-        self._message: "bytes | None" = None
+        self.commands = Commands(self)
         self.attempts = self.sent = self.receptions = 0
 
     def run(self) -> "Steps":
@@ -77,10 +78,14 @@ class Sensor(Station):
         while True:
             first_slot = NEVER
             while first_slot == NEVER:
-                first_slot = yield from self._search_round(self._search.listens_this_round())
+                first_slot = yield from self._search_round(
+                    not self.uplink.closed and self._search.listens_this_round()
+                )
             while timebase.quiet_slots < self._lost_after_slots:
                 yield from self._round(first_slot)
                 first_slot = 0
+                if self.uplink.closed and not self.queue.count:
+                    break
             before = self.tree.parent
             self.tree.forget()
             self._follow_tree(before, 0)
@@ -127,7 +132,7 @@ class Sensor(Station):
         reading_slot = self.sampler.due_slot(self.timebase.round_uptime)
         while True:
             wakeup_slot = schedule.next_wakeup(
-                key, 1 if self._burst else self.wakeups.spacing, slot
+                key, ALWAYS_ON if self._burst else self.wakeups.kept_level, slot
             )
             self._aim_lanes(slot, wakeup_slot)
             sampled = discovery.sample(slot)
@@ -179,9 +184,8 @@ class Sensor(Station):
     def _end_round(self) -> None:
         self.charge.settle(self.schedule.round_us)
         unsaved_mc = self.charge.used_mc - self.memory.used_mc
-        if unsaved_mc > max(1000, self.settings.battery_mc // _SAVES_PER_BATTERY):
-            self.memory.save(self.charge.used_mc)
-            self.charge.computed(self.settings.store_cpu_us)
+        if unsaved_mc > max(1000, self.memory.battery_mc // _SAVES_PER_BATTERY):
+            self.save()
         self.timebase.next_round()
         self.neighbours.round += 1
         self.wakeups.next_round()
@@ -190,6 +194,10 @@ class Sensor(Station):
         for lane in (self._up, self.down, self._probe):
             lane.next_round()
             lane.slot = -1 if lane.peer != NOBODY else NEVER
+
+    def save(self) -> None:
+        self.memory.save(self.charge.used_mc)
+        self.charge.computed(self.settings.store_cpu_us)
 
     def _take_reading(self, slot: int) -> None:
         self.charge.computed(self.settings.sense_cpu_us)
@@ -207,7 +215,7 @@ class Sensor(Station):
                 up.slot = -1
         if up.slot < slot:
             self.aim(up, slot)
-        if up.slot == wakeup_slot and up.spacing == 1:
+        if up.slot == wakeup_slot and up.level == ALWAYS_ON:
             self.aim(up, wakeup_slot + 1)  # the sink can wait, and our children cannot
         if self.down_queue.count and (self.down.peer == NOBODY or self.down.slot < slot):
             self.aim_down(slot)
@@ -222,14 +230,14 @@ class Sensor(Station):
         elif probe.slot < slot:
             self.aim(probe, slot)
 
-    def spacing_of(self, address: int) -> int:
+    def level_of(self, address: int) -> int:
         neighbour = self.neighbours.by_address.get(address)
         if neighbour and (
             neighbour.level == ALWAYS_ON
             or self.neighbours.round - neighbour.level_round < PROMISE_ROUNDS
         ):
-            return self.schedule.spacing(neighbour.level)
-        return self.schedule.spacing(0)
+            return neighbour.level
+        return 0
 
     def _send_up(self) -> "Steps":
         lane = self._up
@@ -317,9 +325,7 @@ class Sensor(Station):
         """What could wait until the sender had its answer."""
         frame = self.exchange.incoming
         self.neighbours.admit(frame.src, frame.rank)
-        if self._message is not None:
-            message, self._message = self._message, None
-            self.sampler.deliver(message)
+        self.commands.carry_out(self.timebase.uptime(slot))
 
     def accept(self, packet: memoryview, slot: int) -> int:
         if not packet[0] & DOWNWARD:
@@ -336,8 +342,8 @@ class Sensor(Station):
             if self.uplink.table.add_fragment(body):
                 self.uplink.pin_next_hops()
                 self.reporter.report_status()
-        elif kind == MESSAGE:
-            self._message = bytes(body)
+        elif kind == COMMAND:
+            self.commands.take(body)
         return ACCEPTED
 
     def _on_beacon_slot(self, slot: int, sampled: "Neighbour | None") -> None:

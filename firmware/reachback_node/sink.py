@@ -8,7 +8,7 @@ from .station import NOT_SENT, Station
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .ports import Board, Steps
+    from .interfaces import Board, Steps
     from .settings import Settings
 
 

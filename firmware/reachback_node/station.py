@@ -29,7 +29,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Generator
 
-    from .ports import Board, Steps
+    from .interfaces import Board, Steps
     from .queue import Packet
     from .settings import Settings
     from .wire.packet import Bytes
@@ -47,7 +47,7 @@ class Station:
         self.settings = settings
         self.board = board
         self.schedule = schedule = Schedule(settings)
-        self.memory = Memory(board.storage, board.random)
+        self.memory = Memory(settings, board.storage, board.random)
         self.charge = ChargeCounter(settings, self.memory.used_mc)
         self.charge.computed(settings.store_cpu_us)
         start_us = ticks_add(board.clock.ticks_us(), schedule.slot_us)
@@ -63,9 +63,9 @@ class Station:
         """Take a packet that a neighbour sent, and return the verdict."""
         raise NotImplementedError
 
-    def spacing_of(self, address: int) -> int:
-        """How far apart a neighbour's wake-ups are, as far as we can rely on."""
-        return self.schedule.spacing(0)
+    def level_of(self, address: int) -> int:
+        """A neighbour's wake-up level, as far as we can rely on it."""
+        return 0
 
     def acknowledge(self, slot: int, channel: int) -> int:
         """Answer the frame just heard, and return the verdict. NOT_SENT if it needs no answer."""
@@ -95,7 +95,7 @@ class Station:
 
     def aim(self, lane: Lane, earliest: int) -> None:
         key = self.schedule.key(lane.peer, self.timebase.round_stamp)
-        lane.aim(key, self.spacing_of(lane.peer), earliest)
+        lane.aim(key, self.level_of(lane.peer), earliest)
 
     def begin_data(self, lane: Lane, packet: "Packet", more: bool) -> None:
         """Put the packet in the outgoing frame, where its header can still be changed."""

@@ -11,8 +11,8 @@ from .wire.packet import BY_TREE, READING, parse_up, write_up
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from .interfaces import Trace
     from .link.neighbours import Neighbours
-    from .ports import Trace
     from .queue import Packet
     from .routing.tree import Tree
     from .settings import Settings
@@ -43,6 +43,7 @@ class Uplink:
         self.queue = Queue(_QUEUE_PACKETS)
         self.table = RouteTable()
         self.dropped = 0
+        self.closed = False  # the node is retiring: it takes no more, and sends what it has
 
     def has_room(self) -> bool:
         return self.queue.count < _SHARED_PACKETS
@@ -67,7 +68,7 @@ class Uplink:
         # On the tree every hop must lead to a lower rank, whatever the sender believes ours is.
         if ceiling == BY_TREE and self._tree.rank >= sender_rank:
             return WRONG_WAY
-        if not self.has_room():
+        if not self.has_room() or self.closed:
             return BUSY
         if hops >= _MAX_HOPS:
             self._drop(kind, origin, boot, seq, "hop_limit")

@@ -7,15 +7,14 @@ from typing import Any
 
 from reachback.board import RadioBoard
 from reachback.errors import InputError
+from reachback_node.compat import WRAP_MASK
 from reachback_node.settings import FORMAT
+from reachback_node.wire.commands import SHORTEST_PERIOD_MS
 
 DEFAULT_PAN_ID = 0x5242
 # The four channels that lie between and beyond the usual Wi-Fi channels 1, 6 and 11.
 BEACON_CHANNEL = 26
 DATA_CHANNELS = (15, 20, 25)
-
-_SMALL_INT = 2**30 - 1
-_SHORTEST_PERIOD_S = 0.1
 
 
 def node_settings(
@@ -29,7 +28,7 @@ def node_settings(
     pan_id: int = DEFAULT_PAN_ID,
 ) -> dict[str, Any]:
     period_ms = round(period_s * 1000)
-    if not _SHORTEST_PERIOD_S <= period_s <= _SMALL_INT / 1000 - 1:
+    if not SHORTEST_PERIOD_MS <= period_ms <= WRAP_MASK - 1000:
         raise InputError(
             f"a node cannot take a reading every {period_s:g} s", "Give a period from 0.1s to 12d"
         )
@@ -44,7 +43,7 @@ def node_settings(
         "policy": policy,
         "period_ms": period_ms,
         # Above about 300 Ah a node is as good as mains powered.
-        "battery_mc": min(max(battery_mc, 1), _SMALL_INT),
+        "battery_mc": min(max(battery_mc, 1), WRAP_MASK),
         "power_dbm": board.power_dbm,
         "current_ua": {
             "sleep": round(board.sleep_ua),

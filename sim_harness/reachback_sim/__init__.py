@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from reachback_sim.demos import demo
-    from reachback_sim.results import EmulationResult, NodeResult
     from reachback_sim.runs import emulate
 
-__all__ = ["EmulationResult", "NodeResult", "demo", "emulate"]
+__all__ = ["demo", "emulate"]
 
-_HOMES = {"EmulationResult": "results", "NodeResult": "results", "demo": "demos", "emulate": "runs"}
+_HOMES = {"demo": "demos", "emulate": "runs"}
 
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
 

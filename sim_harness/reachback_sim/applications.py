@@ -13,7 +13,7 @@ from reachback._files import shipped
 from reachback.errors import InputError
 
 if TYPE_CHECKING:
-    from reachback_node.ports import Application
+    from reachback_node.interfaces import Application
 
 
 @dataclass(frozen=True)

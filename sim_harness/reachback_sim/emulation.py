@@ -7,13 +7,13 @@ from random import Random
 from types import TracebackType
 
 from reachback.board import RadioBoard
-from reachback.coordinator import HOST_ROUTINGS, Coordinator
+from reachback.coordinator import Coordinator
 from reachback.deploy import unreachable
 from reachback.deployment import Deployment
 from reachback.errors import InputError
 from reachback.network import NodeId
 from reachback.node_settings import node_settings
-from reachback_node.routing import POLICIES
+from reachback.routings import HOST_ROUTINGS, ROUTINGS, node_policy
 from reachback_node.wire.frame import NOBODY
 from reachback_sim.applications import AppSource, load_app
 from reachback_sim.board import Board, World
@@ -22,7 +22,6 @@ from reachback_sim.interpreters import find_interpreter
 from reachback_sim.ledger import Ledger
 from reachback_sim.medium import Medium
 
-ROUTINGS = (*HOST_ROUTINGS, *POLICIES)
 MAX_NODES = 5000
 
 _POWER_ON_WITHIN_US = 10e6
@@ -68,7 +67,7 @@ class Emulation:
                 profile,
                 address=address,
                 is_sink=is_sink,
-                policy=routing if routing in POLICIES else "mrhof",
+                policy=node_policy(routing),
                 period_s=deployment.period_s.get(node, 30.0),
                 battery_j=deployment.battery_j.get(node),
             )

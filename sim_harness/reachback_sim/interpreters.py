@@ -12,7 +12,7 @@ from reachback_node.settings import Settings
 from reachback_sim.applications import AppSource
 
 if TYPE_CHECKING:
-    from reachback_node.ports import Board
+    from reachback_node.interfaces import Board
 
 
 class Firmware(Protocol):
@@ -33,12 +33,15 @@ Interpreter = Callable[[dict[str, Any], "Board", AppSource | None], Firmware]
 INTERPRETERS = {
     "cpython": "reachback_sim.interpreters:InProcess",
     "micropython": "reachback_sim.micropython.process:UnixProcess",
+    "micropython-32bit": "reachback_sim.micropython.process:WasiProcess",
 }
 
 
 def find_interpreter(name: str) -> Interpreter:
     if name not in INTERPRETERS:
-        raise InputError(f"there is no interpreter {name!r}", f"Use {' or '.join(INTERPRETERS)}")
+        raise InputError(
+            f"there is no interpreter {name!r}", f"Choose from {', '.join(INTERPRETERS)}"
+        )
     interpreter: Interpreter = resolve_name(INTERPRETERS[name])
     return interpreter
 

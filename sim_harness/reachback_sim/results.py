@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 from reachback.network import NodeId
+
+FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class Flow:
 class EmulationResult:
     """Counts, delays, currents, duty cycles and flows cover the time after the warm-up."""
 
+    format: int
+    network: str
+    board: str
     routing: str
     sink: NodeId
     seed: int
@@ -45,9 +50,13 @@ class EmulationResult:
     formed_s: float | None
     generated: int
     delivered: int
+    delivery: float | None
+    """The share stored. Readings still under way count against it."""
     in_flight: int
     dropped: dict[str, int]
     duplicates: int
+    app_errors: int
+    """Since each node's last boot, as far as its reports have told the coordinator."""
     delay_s: dict[str, float | None]
     lifetime_s: float | None
     lifetime_is: Literal["observed", "projected"]
@@ -57,11 +66,3 @@ class EmulationResult:
     unreachable: list[NodeId]
     nodes: list[NodeResult]
     flows: list[Flow]
-
-    @property
-    def delivery(self) -> float | None:
-        """The share of readings stored. Those still under way count against it."""
-        return self.delivered / self.generated if self.generated else None
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from os import PathLike
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Unpack
 
 from reachback.deploy import deploy
 from reachback.energy import REFERENCE_READING_BYTES
 from reachback.errors import InputError, ReachbackError
 from reachback.formats import days
 from reachback.network import Network
+from reachback.planning.build import SiteOptions
 from reachback_sim.applications import load_app
 from reachback_sim.bound import bound_s
 from reachback_sim.emulation import Emulation
@@ -49,20 +50,19 @@ def emulate(
     pcap: FilePath | None = None,
     report: FilePath | None = None,
     progress: Progress | None = None,
-    **network_options: Any,
-) -> EmulationResult:
-    """Run the firmware and the coordinator in virtual time, as `reachback emulate` does.
+    **site: Unpack[SiteOptions],
+) -> dict[str, Any]:
+    """Run firmware and coordinator in virtual time. Return what `emulate --json` prints.
 
-    `network_options` are those of `reachback.plan`: `sink`, `board`, `period_s`, `battery_mah`,
-    `min_pdr`, `range_m` and `seed`. Bad input raises `reachback.InputError`.
+    The keywords are that command's options. Bad input raises `reachback.InputError`.
     """
-    deployment = deploy(network, **network_options)
+    deployment = deploy(network, **site)
     with Emulation(deployment, routing, load_app(app), interpreter) as emulation:
         span = _span(emulation, duration_s, warmup_s, until)
         with ExitStack() as stack:
             if pcap is not None:
                 emulation.medium.taps.append(PcapWriter(stack.enter_context(_writing(pcap))))
-            result = run(emulation, span, progress)
+            result = asdict(run(emulation, span, progress))
     if report is not None:
         from reachback_sim.report import write_report
 

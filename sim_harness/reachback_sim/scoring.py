@@ -14,7 +14,7 @@ from reachback_sim.bound import bound_s
 from reachback_sim.emulation import Emulation
 from reachback_sim.ledger import Tally
 from reachback_sim.meter import CAUSES
-from reachback_sim.results import EmulationResult, Flow, NodeResult
+from reachback_sim.results import FORMAT, EmulationResult, Flow, NodeResult
 
 
 class _Readout(NamedTuple):
@@ -54,7 +54,11 @@ class Scorer:
         first = min(counted, key=lambda node: node.lifetime_s, default=None)
         joined_s = [node.joined_s for node in nodes if node.id not in emulation.unreachable]
         reading_bytes = emulation.ledger.shortest_reading_bytes or REFERENCE_READING_BYTES
+        known = emulation.coordinator.nodes.values()
         return EmulationResult(
+            format=FORMAT,
+            network=deployment.network.name,
+            board=emulation.profile.name,
             routing=emulation.routing,
             sink=deployment.sink,
             seed=deployment.seed,
@@ -63,9 +67,11 @@ class Scorer:
             formed_s=None if None in joined_s else max(filter(None, joined_s), default=None),
             generated=tally.generated.total(),
             delivered=tally.delivered.total(),
+            delivery=tally.delivered.total() / tally.generated.total() if tally.generated else None,
             in_flight=tally.in_flight,
             dropped=tally.dropped,
             duplicates=tally.duplicates,
+            app_errors=sum(each.status.app_errors for each in known if each.status),
             delay_s=tally.delay_s,
             lifetime_s=first.lifetime_s if first else None,
             lifetime_is="observed" if emulation.first_death else "projected",

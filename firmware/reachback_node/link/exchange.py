@@ -22,7 +22,7 @@ from ..wire.frame import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..charge import ChargeCounter
-    from ..ports import Radio
+    from ..interfaces import Radio
     from ..settings import Settings
     from .schedule import Schedule
     from .timebase import Timebase
@@ -79,7 +79,8 @@ class Exchange:
         if length <= 0 and not self.collided:
             self._charge.listened(self._window_us + SYNC_US, 0)
             return False
-        self.started_us = radio.started_us
+        # A time stamp is the last tick before the moment, so half a tick early on average.
+        self.started_us = ticks_add(radio.started_us, self._settings.clock_tick_us >> 1)
         waited_us = max(0, ticks_diff(self.started_us, self._from_us))
         # A damaged frame's length is unknown.
         self._charge.listened(waited_us + air_us(length if length > 0 else MAX_FRAME // 2), 1)

@@ -6,13 +6,12 @@ A node has a lane upwards, one downwards and one for probes, so none holds up th
 from ..compat import const
 from ..wire.frame import NOBODY
 from .neighbours import ETX_ONE
-from .schedule import NEVER
+from .schedule import ALWAYS_ON, NEVER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..ports import Random
-    from .neighbours import ETX_ONE
-from .schedule import Schedule
+    from ..interfaces import Random
+    from .schedule import Schedule
 
 # After a frame marked MORE, both sides go on slot by slot until this many in a row have failed.
 BURST_MISSES = const(3)
@@ -25,7 +24,7 @@ class Lane:
         self._random = random
         self.peer = NOBODY
         self.key = 0
-        self.spacing = 1
+        self.level = 0
         self.slot = NEVER
         self.link_seq = 0
         self.attempts = 0
@@ -33,16 +32,16 @@ class Lane:
         self._not_before = 0
         self._refusals = 0
 
-    def aim(self, key: int, spacing: int, earliest: int) -> None:
+    def aim(self, key: int, level: int, earliest: int) -> None:
         """Set `slot` to the peer's first wake-up that our back-off allows."""
         self.key = key
-        self.spacing = spacing
+        self.level = level
         if self.burst and earliest > self._not_before:
             # Slots that we spent elsewhere were silent ones for the peer.
             self.burst = max(0, self.burst - (earliest - self._not_before))
             self._not_before = earliest
         earliest = max(earliest, self._not_before)
-        self.slot = self._schedule.next_wakeup(key, 1 if self.burst else spacing, earliest)
+        self.slot = self._schedule.next_wakeup(key, ALWAYS_ON if self.burst else level, earliest)
 
     def next_round(self) -> None:
         self._not_before = max(0, self._not_before - self._schedule.slots)
@@ -66,13 +65,13 @@ class Lane:
         self._not_before = slot + 1
         if self.burst:
             self.burst -= 1
-        elif self.spacing == 1:
+        elif self.level == ALWAYS_ON:
             self._not_before += self._random.getrandbits(8) % _SINK_SPREAD_SLOTS
         elif self.attempts * ETX_ONE > 3 * etx:
-            self._not_before += self._random.getrandbits(8) % 3 * self.spacing
+            self._let_pass(self._random.getrandbits(8) % 3)
         elif self._random.getrandbits(8) * etx < 128 * ETX_ONE:
             # The weaker the link, the less a miss speaks of a rival.
-            self._not_before += self.spacing
+            self._let_pass(1)
 
     def refused(self, slot: int) -> None:
         """The peer has no room. Wait longer each time, up to some four rounds."""
@@ -80,3 +79,9 @@ class Lane:
         wait = self._schedule.slots >> 4 << self._refusals
         self._refusals = min(self._refusals + 1, 5)
         self._not_before = slot + wait + self._random.getrandbits(16) % wait
+
+    def _let_pass(self, wakeups: int) -> None:
+        for _ in range(wakeups):
+            self._not_before = (
+                self._schedule.next_wakeup(self.key, self.level, self._not_before) + 1
+            )

@@ -13,7 +13,9 @@ MAX_NEIGHBOURS = const(32)
 ETX_ONE = const(128)
 _MAX_ETX = const(64 * ETX_ONE)
 _PRIOR_TRIES = const(3)  # how many attempts the guess from beacons alone is worth
+# Counts are halved from here on, which keeps each estimate within about a tenth.
 _MAX_COUNT = const(250)
+_MAX_TRIES = const(4000)
 _MAX_PATIENCE = const(96)
 _MAX_STRIKES = const(10)
 _FAIR_TRIAL = const(8)  # beacons expected before a neighbour can be judged and replaced
@@ -76,7 +78,7 @@ class Neighbour:
 
     def _count_try(self) -> None:
         self.tries += 1
-        if self.tries > _MAX_COUNT:
+        if self.acked > _MAX_COUNT or self.tries > _MAX_TRIES:
             self.acked = (self.acked + 1) >> 1
             self.tries = (self.tries + 1) >> 1
 

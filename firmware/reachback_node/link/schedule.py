@@ -1,8 +1,8 @@
 """Who does what in which slot. All of it follows from addresses, so nothing is negotiated.
 
 Slots make up rounds of about ten seconds. In each round a node has one slot for its beacon,
-which only those listen to who want it, and wakes up at least four times to receive. Each
-wake-up level doubles that, and keeps the wake-ups of the levels below. The offsets change
+which only those listen to who want it, and wakes up at least four times to receive. Every
+two wake-up levels double that, and each keeps the wake-ups of those below. The offsets change
 from round to round, so two nodes never get in each other's way for long.
 """
 
@@ -14,9 +14,13 @@ if TYPE_CHECKING:
     from ..settings import Settings
 
 NEVER = const(0x7FFF)  # a slot beyond every round
-ALWAYS_ON = const(7)  # the sink's wake-up level
+ALWAYS_ON = const(15)  # the sink's wake-up level
 LEAST_WAKEUPS = const(4)
 _MAX_ROUND_US = const(12_000_000)
+
+
+def wakeups_per_round(level: int) -> int:
+    return (LEAST_WAKEUPS + (level & 1) * (LEAST_WAKEUPS >> 1)) << (level >> 1)
 
 
 class Schedule:
@@ -35,7 +39,7 @@ class Schedule:
             self.shift -= 1
         self.slots = 1 << self.shift
         self.round_us = self.slot_us << self.shift
-        self.top_level = self.shift - 4  # a wake-up in every fourth slot
+        self.top_level = 2 * (self.shift - 4)  # a wake-up in every fourth slot
         self.channel_slots = self.slots >> 4
         self._channels = settings.data_channels
 
@@ -52,14 +56,18 @@ class Schedule:
     def beacon_slot(self, key: int) -> int:
         return key & (self.slots - 1)
 
-    def spacing(self, level: int) -> int:
-        """Slots from one wake-up to the next."""
-        return 1 if level > self.top_level else self.slots >> (2 + level)
-
-    def next_wakeup(self, key: int, spacing: int, earliest: int) -> int:
+    def next_wakeup(self, key: int, level: int, earliest: int) -> int:
         """The node's first wake-up from slot `earliest` on. It may lie beyond this round."""
-        slot = earliest + (((key >> 9) - earliest) & (spacing - 1))
-        return slot + spacing if slot == key & (self.slots - 1) else slot
+        beacon_slot = key & (self.slots - 1)
+        if level > self.top_level:
+            return earliest + 1 if earliest == beacon_slot else earliest
+        offset = key >> 9
+        shift = self.shift - 2 - (level + 1 >> 1)
+        index = -(offset - earliest >> shift)
+        # An odd level leaves out every fourth wake-up of the level above it.
+        while (level & 1 and index & 3 == 3) or offset + (index << shift) == beacon_slot:
+            index += 1
+        return offset + (index << shift)
 
     def channel(self, key: int, slot: int) -> int:
         """Where the node listens. It holds for a while, so that the sink seldom retunes."""

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 _FRACTION_BITS = const(4)
 _UNKNOWN_DRIFT_PPM = const(160)
-_BASELINE_ROUNDS = const(48)  # drift is averaged over this long, so it follows the temperature
+_BASELINE_ROUNDS = const(96)  # drift is averaged over this long, so it follows the temperature
+_SMOOTHING_ROUNDS = const(8)
+_LEAST_SHARE = const(3)  # of a small error that is followed, in sixteenths
 _RESYNC_S = const(65)
 _MAX_NEWS_AGE = const(0xFFFF)
 
@@ -95,11 +97,12 @@ class Timebase:
         if self._is_source or ticks_diff(news, self._news) <= 0:
             return False
         self._news = news
-        true_start_us = ticks_add(self.start_us(slot), later_us)
         elapsed_slots = self.quiet_slots + slot
+        later_us = self._smoothed(later_us, elapsed_slots)
+        true_start_us = ticks_add(self.start_us(slot), later_us)
         self.quiet_slots = -slot
 
-        # Spreading each error over the whole baseline gives the slope from its first sample
+        # Spreading each step over the whole baseline gives the slope from its first sample
         # to its last, with no samples kept.
         baseline_slots = min(self._baseline_slots + elapsed_slots, _BASELINE_ROUNDS * self._slots)
         self._baseline_slots = baseline_slots
@@ -113,6 +116,14 @@ class Timebase:
         self._round_start_us = ticks_add(self._round_start_us, shift_us)
         self._widen_guard()
         return True
+
+    def _smoothed(self, later_us: int, elapsed_slots: int) -> int:
+        """Follow small errors only in part: they are mostly jitter, which would add up by hop."""
+        noise_us = self._least_guard_us >> 1
+        small_us = max(-noise_us, min(later_us, noise_us))
+        memory_slots = min(self._baseline_slots >> 3, _SMOOTHING_ROUNDS * self._slots)
+        share = max(_LEAST_SHARE, (elapsed_slots + 1 << 4) // (elapsed_slots + 1 + memory_slots))
+        return later_us - small_us + (small_us * share + 8 >> 4)
 
     def _widen_guard(self) -> None:
         """Add how far our clock may have strayed by the end of this round."""

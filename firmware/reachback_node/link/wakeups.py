@@ -5,7 +5,7 @@ once, but keep the old one until no sender can still be counting on it.
 """
 
 from ..compat import const
-from .schedule import LEAST_WAKEUPS
+from .schedule import wakeups_per_round
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,11 +24,10 @@ class Wakeups:
         self._schedule = schedule
         self._attempts = 0
         self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
-        self._kept_level = 0
+        self.kept_level = 0
         self._keep_rounds = 0
         self.offered = 0
         self.level = 0
-        self.spacing = schedule.spacing(0)
 
     def count(self, attempts: int) -> None:
         """Note attempts that senders made in our wake-ups, the failed ones too."""
@@ -44,14 +43,13 @@ class Wakeups:
             self.level -= 1
             self._keep_rounds = PROMISE_ROUNDS + 1
 
-        if self._keep_rounds and self.level < self._kept_level:
+        if self._keep_rounds and self.level < self.kept_level:
             self._keep_rounds -= 1
         else:
             self._keep_rounds = 0
-            self._kept_level = self.level
-        self.spacing = self._schedule.spacing(self._kept_level)
+            self.kept_level = self.level
 
 
 def _suffices(level: int, demand: int) -> bool:
-    spare = (LEAST_WAKEUPS << level << 4) - (demand >> 4)
+    spare = (wakeups_per_round(level) << 4) - (demand >> 4)
     return spare >= 0 and spare * spare >= _MARGIN_SQUARED * demand

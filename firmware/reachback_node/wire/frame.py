@@ -22,10 +22,10 @@ NO_RANK = const(0xFFFF)
 
 # Flags of DATA and PROBE.
 MORE = const(0x80)
-ATTEMPTS_MASK = const(0x07)
+ATTEMPTS_MASK = const(0x0F)
 
 # Flags of ACK and BEACON: the sender's wake-up level, and in an ACK its verdict.
-LEVEL_MASK = const(0x07)
+LEVEL_MASK = const(0x0F)
 VERDICT_MASK = const(0x30)
 ACCEPTED = const(0x00)
 BUSY = const(0x10)

@@ -18,12 +18,13 @@ READING = const(0x01)
 NAMES = const(0x02)
 STATUS = const(0x03)
 LINKS = const(0x04)
+ANSWER = const(0x05)
 DOWNWARD = const(0x80)
 TABLE = const(0x81)
-MESSAGE = const(0x82)
+COMMAND = const(0x82)
 
 UP_HEADER_BYTES = const(16)
-MAX_BODY = const(MAX_PACKET - UP_HEADER_BYTES)
+MAX_BODY = MAX_PACKET - UP_HEADER_BYTES
 MAX_PATH = const(40)
 
 # A packet follows a table entry only if that entry's height is below the packet's ceiling,

@@ -30,9 +30,9 @@ _STATUS_BYTES = const(35)
 LinkReport = namedtuple(
     "LinkReport", ("address", "heard", "expected", "acked", "tries", "rssi_dbm", "lost")
 )
-_LINK = "<HBBBBbB"
-_LINK_BYTES = const(8)
-LINKS_PER_PACKET = const(MAX_BODY // _LINK_BYTES)
+_LINK = "<HBBBHbB"
+_LINK_BYTES = const(9)
+LINKS_PER_PACKET = MAX_BODY // _LINK_BYTES
 
 
 def pack_status(status: Status) -> bytes:

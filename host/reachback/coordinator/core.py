@@ -11,6 +11,7 @@ from functools import partial
 import networkx as nx
 
 from reachback.board import RadioBoard
+from reachback.coordinator.commands import Command, Commander
 from reachback.coordinator.line import SinkLine
 from reachback.coordinator.links import estimate_links
 from reachback.coordinator.nodes import KnownNode
@@ -19,12 +20,10 @@ from reachback.coordinator.pusher import Pusher
 from reachback.coordinator.readings import Intake, Reading, Store
 from reachback.coordinator.topology import Topology, learn_topology, link_graph
 from reachback.energy import REFERENCE_READING_BYTES, packet_costs
-from reachback.errors import InputError, ReachbackError
+from reachback.errors import ReachbackError
 from reachback_node.wire import WireError, packet, serial
 from reachback_node.wire.reports import parse_links, parse_status
 from reachback_node.wire.values import parse_reading
-
-HOST_ROUTINGS = ("lp", "nelmuk", "sees", "oeerp-lr", "oeerp-primal")
 
 Submit = Callable[[Callable[[], Plan | None]], Future[Plan | None]]
 
@@ -72,10 +71,11 @@ class Coordinator:
         self._min_pdr = min_pdr
         self._submit = submit
         self._random = random.Random(session)
+        self._commander = Commander(self._random.getrandbits(30))
         self._reading_bytes = REFERENCE_READING_BYTES
         self._job: Future[Plan | None] | None = None
         self._graph: nx.DiGraph[int] | None = None
-        self._living: dict[int, KnownNode] = {}
+        self.living: dict[int, KnownNode] = {}
         self._has_news = self._is_urgent = False
         self._planned_s = self._chores_s = 0.0
         self._stage = 0
@@ -99,17 +99,14 @@ class Coordinator:
         self._push()
         return b"".join([*answer, self.line.due()])
 
-    def send_message(self, address: int, data: bytes) -> None:
-        """Send bytes to a node's application. Nothing confirms that they arrive."""
-        path = self._path_to(address, 0)
-        if path is None:
-            raise ReachbackError(f"No path to node {address} is known yet.")
-        if len(data) > packet.down_room(len(path)):
-            raise InputError(
-                f"a message of {len(data)} bytes does not fit a packet to node {address}",
-                f"Send at most {packet.down_room(len(path))} bytes",
-            )
-        self.line.order(serial.DOWN, packet.pack_down(packet.MESSAGE, path, data))
+    def command(
+        self, address: int, code: int, argument: bytes = b"", number: int | None = None
+    ) -> Command:
+        """Send one of `reachback_node.wire.commands`. The result's `state` follows its fate.
+
+        To resume a command from an earlier run without its being done twice, pass its `number`.
+        """
+        return self._commander.add(address, code, argument, number)
 
     def topology(self) -> Topology | None:
         """Return the living network as reported, or None before the sink has spoken."""
@@ -118,7 +115,7 @@ class Coordinator:
         costs = packet_costs(self._board, self._reading_bytes)
         in_use = self.plan.flows_hz if self.plan else ()
         return learn_topology(
-            self._living, self.line.sink, self._board, costs, self._min_pdr, in_use
+            self.living, self.line.sink, self._board, costs, self._min_pdr, in_use
         )
 
     def _on_packet(self, data: bytes) -> None:
@@ -147,6 +144,8 @@ class Coordinator:
             )
             self._has_news = True
             self._graph = None
+        elif kind == packet.ANSWER:
+            self._commander.on_answer(origin, body)
         else:
             raise WireError("unknown packet")
         self.nodes[origin] = node
@@ -155,9 +154,9 @@ class Coordinator:
     def _notice_silence(self) -> None:
         attended_s = self.line.attended_s
         living = {each: node for each, node in self.nodes.items() if not node.is_silent(attended_s)}
-        if living.keys() != self._living.keys():
-            self._is_urgent |= bool(self._living.keys() - living.keys())
-            self._living = living
+        if living.keys() != self.living.keys():
+            self._is_urgent |= bool(self.living.keys() - living.keys())
+            self.living = living
             self._has_news = True
             self._graph = None
 
@@ -188,7 +187,9 @@ class Coordinator:
             self.pusher.want(tables, self.nodes)
 
     def _push(self) -> None:
-        while self.line.idle and (due := self.pusher.next_due(self.line.now_s, self._living)):
+        if self.line.idle and (data := self._commander.next_packet(self.line.now_s, self._path_to)):
+            self.line.order(serial.DOWN, data)
+        while self.line.idle and (due := self.pusher.next_due(self.line.now_s, self.living)):
             for each in self.pusher.packets(due[0], self._path_to(*due), self.line.now_s):
                 self.line.order(serial.DOWN, each)
 
@@ -198,7 +199,7 @@ class Coordinator:
         if sink is None:
             return None
         if self._graph is None:
-            self._graph = link_graph(estimate_links(self._living, sink, 0.0, ()), sink)
+            self._graph = link_graph(estimate_links(self.living, sink, 0.0, ()), sink)
 
         def weight(_src: int, _dst: int, link: dict[str, float]) -> float:
             return link["weight"] ** 2 * (self._random.uniform(1, 4) if failures else 1)

@@ -1,0 +1,85 @@
+"""All that the core asks of a board. Only type checkers read this file, so no board loads it."""
+
+from typing import Generator, Protocol
+
+Steps = Generator[int, None, None]
+
+
+class Radio(Protocol):
+    """One operation at a time, set up ahead. The radio is off before and after each.
+
+    Frames are whole 802.15.4 frames without their FCS. Times are `ticks_us`, and refer to
+    the start of the preamble.
+    """
+
+    length: int
+    started_us: int
+    rssi_dbm: int
+
+    def send(self, frame: bytearray, length: int, channel: int, power_dbm: int, at_us: int) -> None:
+        """Send at `at_us`. If that cannot be done, send nothing and set `length` to LATE."""
+
+    def listen(self, buffer: bytearray, channel: int, from_us: int, until_us: int) -> None:
+        """Receive one frame that starts within the window, and set the three attributes."""
+
+
+class Clock(Protocol):
+    def ticks_us(self) -> int:
+        """Microseconds, wrapping at 2^30."""
+
+
+class Storage(Protocol):
+    def load(self, name: str) -> bytes | None: ...
+
+    def save(self, name: str, data: bytes) -> None:
+        """Replace the record whole, or not at all."""
+
+
+class Sensors(Protocol):
+    def read(self, name: str) -> float: ...
+
+
+class Random(Protocol):
+    def getrandbits(self, __bits: int) -> int: ...
+
+
+class Serial(Protocol):
+    def read(self) -> bytes:
+        """Return what has arrived, without waiting."""
+
+    def write(self, data: bytes) -> None: ...
+
+
+class Trace(Protocol):
+    """Told what became of the node and of readings. It can only listen."""
+
+    def attached(self, has_parent: bool) -> None: ...
+
+    def sensed(self) -> None: ...
+
+    def taken(self, boot: int, seq: int, length: int) -> None: ...
+
+    def dropped(self, origin: int, boot: int, seq: int, cause: str) -> None: ...
+
+
+class Board(Protocol):
+    @property
+    def radio(self) -> Radio: ...
+    @property
+    def clock(self) -> Clock: ...
+    @property
+    def storage(self) -> Storage: ...
+    @property
+    def sensors(self) -> Sensors: ...
+    @property
+    def random(self) -> Random: ...
+    @property
+    def serial(self) -> Serial: ...
+    @property
+    def trace(self) -> Trace | None: ...
+
+
+class Application(Protocol):
+    """A module. It may also have `on_message(data: bytes)`, for messages to this node."""
+
+    def read(self, sensors: Sensors) -> dict[str, float | None] | None: ...

@@ -1,0 +1,110 @@
+"""`reachback emulate` and `reachback demo`, added to the command line by entry points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from reachback.cli import output
+from reachback.cli.options import (
+    DURATION,
+    OUTPUT_FILE,
+    json_option,
+    network_options,
+    report_option,
+)
+from reachback.routings import ROUTINGS
+from reachback_sim import summary
+
+_NODE_ROWS = 8
+
+
+@click.command("emulate")
+@network_options
+@click.option(
+    "--routing", default="lp", show_default=True, metavar="NAME", help=", ".join(ROUTINGS) + "."
+)
+@click.option("--duration", "duration_s", type=DURATION, help="Virtual time to run. Default: 2h.")
+@click.option(
+    "--warmup",
+    "warmup_s",
+    type=DURATION,
+    help="The part of the duration that is not scored. Default: half, at most 1h.",
+)
+@click.option(
+    "--until", type=click.Choice(["first-death"]), help="Stop at the first empty battery."
+)
+@click.option(
+    "--app", metavar="FILE.py", help="The nodes' application. Default: a weather station."
+)
+@click.option(
+    "--interpreter",
+    default="cpython",
+    show_default=True,
+    metavar="NAME",
+    help="cpython, micropython or micropython-32bit.",
+)
+@click.option("--pcap", type=OUTPUT_FILE, help="Write every frame sent, for Wireshark.")
+@json_option
+@report_option
+def emulate_command(as_json: bool, **options: Any) -> None:
+    """Run the firmware and the coordinator in virtual time."""
+    from reachback_sim.runs import emulate
+
+    with output.progress("Emulating", 1.0) as progress:
+        result = emulate(progress=progress, **options)
+    if as_json:
+        output.print_json(result)
+        return
+    _print_results([result])
+    rows = summary.node_rows(result)
+    output.say()
+    output.print_table(summary.NODE_HEADERS, rows[:_NODE_ROWS])
+    if len(rows) > _NODE_ROWS:
+        output.say(
+            f"The first {_NODE_ROWS} to run out. --json and --report list all {len(rows):,}."
+        )
+    _print_notes([result], options["pcap"], options["report"])
+
+
+@click.command("demo")
+@click.option(
+    "--report",
+    type=OUTPUT_FILE,
+    default="reachback-demo.html",
+    show_default=True,
+    metavar="FILE.html",
+    help="Where to write the report.",
+)
+@click.option("--duration", "duration_s", type=DURATION, help="Virtual time to run. Default: 2h.")
+@click.option("--seed", type=int, default=1, show_default=True, help="Seeds all that is random.")
+@json_option
+def demo_command(as_json: bool, **options: Any) -> None:
+    """Emulate an example site under lp and mrhof, and write a report."""
+    from reachback_sim.demos import demo
+
+    with output.progress("Emulating a vineyard under lp and mrhof", 1.0) as progress:
+        result = demo(progress=progress, **options)
+    if as_json:
+        output.print_json(result)
+        return
+    _print_results(result["runs"])
+    _print_notes(result["runs"], result["report"])
+
+
+def _print_results(results: Sequence[summary.Result]) -> None:
+    output.print_table(
+        ("", *(result["routing"] for result in results)),
+        summary.side_by_side(results),
+        title=f"Emulated: {summary.conditions(results[0])}",
+    )
+
+
+def _print_notes(results: Sequence[summary.Result], *files: object) -> None:
+    output.say()
+    for note in summary.notes(results):
+        output.say(note)
+    for file in filter(None, files):
+        output.say(f"Wrote {file}")

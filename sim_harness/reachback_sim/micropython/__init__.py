@@ -1,0 +1,1 @@
+"""Runs the firmware on a real MicroPython, one process per node."""
