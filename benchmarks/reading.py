@@ -58,8 +58,10 @@ def _graphml(count: int) -> Text:
 
 
 def _node_link(count: int) -> Text:
-    edges = (f'{{"source":{a},"target":{b},"pdr":0.9}}' for a, b in _pairs(count))
-    yield f'{{"directed":true,"edges":[{",".join(edges)}]}}'
+    yield '{"directed":true,"edges":['
+    for index, (a, b) in enumerate(_pairs(count)):
+        yield f'{"," * bool(index)}{{"source":{a},"target":{b},"pdr":0.9}}'
+    yield "]}"
 
 
 def _positions(count: int) -> Text:
@@ -142,6 +144,12 @@ def refusals(folder: Path) -> None:
         "too many GraphML edges": _graphml(limits.XML_ELEMENTS.most // 2),
         "too many JSON edges": _node_link(links + 1),
         "deep XML": chain(["<graphml>"], repeat("<a>", 1_000_000)),
+        "deep XML, at the end of a long file": chain(
+            islice(_graphml(745_000), 745_000), ["<a>" * 99]
+        ),
+        "deep JSON, at the end of a long file": chain(
+            islice(_node_link(620_000), 620_000), ["," + "[" * 99 + "]" * 99 + "]}"]
+        ),
         "deep JSON": chain(['{"nodes":'], repeat("[", 1_000_000)),
     }
     print("| File | Seconds | CPU seconds | Peak MB | Message |")

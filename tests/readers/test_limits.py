@@ -7,6 +7,7 @@ import zipfile
 import pytest
 
 from reachback import limits
+from reachback.readers import census
 
 LINKS = "src,dst,pdr\n" + "".join(f"{n},{n + 1},1\n" for n in range(30))
 GRAPH = "<graphml><graph>{}</graph></graphml>"
@@ -49,7 +50,17 @@ def test_a_file_past_a_limit_is_refused(name, most, content, refusal, monkeypatc
     assert refusal(content).problem == limit.error().problem
 
 
+@pytest.mark.parametrize("row", ["{},0,1", "{} 0 1", "gain {} 0 -60"])
+def test_a_long_file_is_counted_before_it_is_read(row, refusal, monkeypatch):
+    monkeypatch.setattr(census, "WORTHWHILE_LINES", 10)
+    monkeypatch.setattr(limits, "NODES", limits.NODES._replace(most=20))
+    rows = [row.format(n // 2) for n in range(60)]
+    rows[1] += "?"  # reading would stop here
+    assert "20 nodes" in refusal("src,dst,pdr\n" * ("," in row) + "\n".join(rows)).problem
+
+
 def test_a_file_at_a_limit_is_read(read, monkeypatch):
+    monkeypatch.setattr(census, "WORTHWHILE_LINES", 10)
     monkeypatch.setattr(limits, "LINKS", limits.LINKS._replace(most=30))
     monkeypatch.setattr(limits, "NODES", limits.NODES._replace(most=31))
     assert len(read("A title\n" + LINKS + ",,\n" * 50).links) == 30
@@ -59,6 +70,12 @@ def test_a_file_at_a_limit_is_read(read, monkeypatch):
 def test_deep_nesting_is_refused(depth, refusal):
     assert "nesting" in refusal('{"nodes":' + "[" * depth + "]" * depth + "}").problem
     assert "nesting" in refusal(GRAPH.format("<a>" * depth + "</a>" * depth)).problem
+    assert "nesting" in refusal(archive("<a>" * depth)).problem
+
+
+def test_tags_in_comments_and_scripts_are_not_nesting(read):
+    asides = f"<!-- {'<a>' * 99} --><desc><![CDATA[{'<a>' * 99}]]></desc>{'<a/>' * 99}"
+    assert len(read(GRAPH.format(asides + '<edge source="1" target="2"/>')).links) == 2
 
 
 def test_xml_entities_are_never_expanded_or_fetched(save, refusal):

@@ -5,9 +5,11 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from reachback import limits
 from reachback.errors import InputError
+from reachback.readers.census import take_census
 from reachback.readers.columns import candidates
 from reachback.readers.draft import Draft
 from reachback.readers.link_table import read_links
@@ -23,10 +25,7 @@ def recognise(source: Source) -> bool:
 
 
 def read(source: Source, draft: Draft) -> None:
-    table = open_table(source, draft)
-    if table.kind == "links" and not {"time", "channel"} & candidates(table.headings, {}).keys():
-        source.refuse_more(rb"\w.*\n?", limits.LINKS, spare=table.line or 0)
-    read_table(table, draft)
+    read_table(open_table(source, draft), draft)
 
 
 def read_table(table: Table, draft: Draft, cure: str = "Name one file, not the folder") -> None:
@@ -42,6 +41,7 @@ def open_table(source: Source, draft: Draft) -> Table:
     table = find_table(rows, source.options.get("columns") or {})
     if table is None:
         raise draft.error("no header was found", "Add a line such as src,dst,pdr above the rows")
+    take_census(source, _pairs(source, separator, table))
     if separator in ";\t":
         table.usual_mark = None
     draft.note(
@@ -49,6 +49,16 @@ def open_table(source: Source, draft: Draft) -> Table:
         f"and {SEPARATORS[separator]} between cells."
     )
     return table
+
+
+def _pairs(source: Source, separator: str, table: Table) -> Iterator[tuple[str, str]]:
+    found = candidates(table.headings, source.options.get("columns") or {})
+    if "src" in found and "dst" in found:
+        src, dst = found["src"][0].position, found["dst"][0].position
+        last = max(src, dst)
+        for _, cells in _rows(islice(source.lines(), table.line, None), separator, source):
+            if len(cells) > last and cells[src] and not cells[0].startswith(table.comment_mark):
+                yield cells[src], cells[dst]
 
 
 def _separator(source: Source) -> str | None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from reachback import limits
+from reachback.readers.census import take_census
 from reachback.readers.draft import Draft
 from reachback.readers.link_table import read_links
 from reachback.readers.node_table import read_nodes
@@ -45,7 +45,7 @@ def read(source: Source, draft: Draft) -> None:
     else:
         draft.claim("links")
         draft.links_may_add_nodes = True  # the lab's base station has no position
-        source.refuse_more(rb"\d.*\n?", limits.LINKS)
+        take_census(source, numbered_pairs(source))
         read_links(Table("links", headings, _complete(split_rows(source), draft)), draft)
 
 
@@ -55,6 +55,14 @@ def split_rows(source: Source) -> Iterator[Row]:
         if len(cells) == 1 or cells[0].endswith(","):
             cells = text.split(",")
         yield line, [cell.strip() for cell in cells]
+
+
+def numbered_pairs(source: Source) -> Iterator[tuple[str, str]]:
+    """Yield the ends of each link quickly, where ids are numbers. TOSSIM's lines match too."""
+    for found in re.finditer(
+        rb"(?mi)^[ \t]*(?:gain[ \t]+)?(\d+)[ \t,;]+(\d+)[ \t,;]+\S", source.decoded.utf8
+    ):
+        yield found[1].decode(), found[2].decode()
 
 
 def sample_rows(source: Source) -> list[tuple[str, str, float]]:

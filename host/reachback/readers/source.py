@@ -64,9 +64,9 @@ class Source:
             if line := line.strip():
                 yield number, line
 
-    def refuse_more(self, pattern: bytes, limit: limits.Limit, spare: int = 0) -> None:
+    def refuse_more(self, pattern: bytes, limit: limits.Limit) -> None:
         """Count before parsing, which is what makes a refusal quick."""
         if len(self.decoded.utf8) > limit.most:
             matches = re.finditer(pattern, self.decoded.utf8)
-            if next(islice(matches, limit.most + spare, None), None):
+            if next(islice(matches, limit.most, None), None):
                 raise limit.error(self.path)

@@ -6,11 +6,11 @@ import re
 
 import numpy as np
 
-from reachback import limits
 from reachback.network import Link, NodeId, Pair
 from reachback.propagation import NEGLIGIBLE_PDR, delivery_ratio
+from reachback.readers.census import take_census
 from reachback.readers.draft import Draft
-from reachback.readers.intel_lab import sample_rows, split_rows
+from reachback.readers.intel_lab import numbered_pairs, sample_rows, split_rows
 from reachback.readers.source import Source
 from reachback.readers.values import number
 
@@ -35,7 +35,7 @@ def recognise(source: Source) -> bool:
 
 def read(source: Source, draft: Draft) -> None:
     draft.claim("links")
-    source.refuse_more(rb"(?mi)^[ \t]*(?:gain|\d)", limits.LINKS)
+    take_census(source, numbered_pairs(source))
     gains_db: dict[Pair, float] = {}
     noise: dict[NodeId, tuple[float, float]] = {}
     for line, cells in split_rows(source):

@@ -17,7 +17,7 @@ from reachback.readers.delimited import read_table
 from reachback.readers.draft import Draft
 from reachback.readers.source import Source
 from reachback.readers.table import Exact, Row, find_table
-from reachback.readers.xml_records import count_elements, entities_refused
+from reachback.readers.xml_records import count_elements, entities_refused, refuse_deep
 
 
 def recognise(source: Source) -> bool:
@@ -66,6 +66,8 @@ def _check_archive(source: Source) -> None:
                 raise entities_refused(source.path)
             elements += count_elements(content)
             limits.XML_ELEMENTS.check(elements, source.path)
+            if part.filename.endswith((".xml", ".rels")):
+                refuse_deep(content, source.path)
 
 
 def _chosen(sheets: list[Any], draft: Draft) -> list[Any]:

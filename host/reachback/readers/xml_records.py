@@ -10,6 +10,7 @@ from pathlib import Path
 from xml.sax import ContentHandler, SAXParseException
 from xml.sax.xmlreader import AttributesImpl
 
+import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import DefusedExpatParser
 
@@ -18,6 +19,7 @@ from reachback.errors import InputError
 from reachback.readers.source import Source
 
 _CHUNK_BYTES = 65536
+_NOT_TAGS = re.compile(rb"<(?:!--.*?(?:-->|\Z)|!\[CDATA\[.*?(?:\]\]>|\Z)|[?!])", re.DOTALL)
 
 
 @dataclass(slots=True)
@@ -48,6 +50,19 @@ def count_elements(xml: bytes) -> int:
     return xml.count(b"<") - xml.count(b"</")
 
 
+def refuse_deep(xml: bytes, path: Path) -> None:
+    """Find the depth without parsing. A "/>" in text lowers it, so the parser checks again."""
+    tags = np.frombuffer(_NOT_TAGS.sub(b"", xml), dtype=np.uint8)
+    depth = 0
+    for start in range(0, len(tags) - 1, _CHUNK_BYTES):
+        piece = tags[start : start + _CHUNK_BYTES + 1]
+        this, following = piece[:-1], piece[1:]
+        steps = (this == ord("<")) * np.where(following == ord("/"), -1, 1)
+        depths = depth + np.cumsum(steps - ((this == ord("/")) & (following == ord(">"))))
+        limits.NESTING.check(int(depths.max()), path)
+        depth = int(depths[-1])
+
+
 def entities_refused(path: Path, line: int | None = None) -> InputError:
     problem = "this declares XML entities or refers to another file, and neither is ever read"
     return InputError(problem, "Delete the <!DOCTYPE ...> part", path, line)
@@ -57,6 +72,7 @@ def records(source: Source, tags: Collection[str]) -> Iterator[Element]:
     """Yield each element with one of `tags` as it closes. It is not kept among its parent's."""
     utf8 = source.decoded.utf8
     limits.XML_ELEMENTS.check(count_elements(utf8), source.path)
+    refuse_deep(utf8, source.path)
     body = utf8.lstrip()
     parser = DefusedExpatParser()
     handler = _Handler(parser, source.path, tags, utf8.count(b"\n", 0, len(utf8) - len(body)))
