@@ -1,6 +1,6 @@
 """Small networks for the planners' tests, and a replay that shares no code with the planners.
 
-The replay knows a site only as the plain tables that were written to its files.
+The replay, `Site`, knows a network only as the plain tables that were written to its files.
 """
 
 import math
@@ -10,6 +10,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import pytest
+from click.testing import CliRunner
+
+from reachback.cli import main
+from reachback.deploy import deploy
+from reachback.planning.build import build_problem
 
 MICA_SEND_J, MICA_RECEIVE_J, MICA_REST_W, MICA_BATTERY_J = 0.92e-3, 0.69e-3, 207e-6, 23760
 
@@ -127,3 +132,11 @@ def measured_site(folder, sink):
     site = perfect_site(pdr)
     site.pdr = pdr
     return site
+
+
+def problem_of(site, folder):
+    return build_problem(deploy(site.save(folder), sink=0, board="mica"))
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, [str(each) for each in arguments], catch_exceptions=False)

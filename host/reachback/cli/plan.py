@@ -28,6 +28,9 @@ _ROWS = 12
 )
 @click.option("--any-of-k", is_flag=True, help="nelmuk: let a node take any of its k paths.")
 @click.option(
+    "--scenario", metavar="FILE.toml", help="oeerp-*: events, further destinations and capacities."
+)
+@click.option(
     "--gap",
     type=float,
     metavar="SHARE",
@@ -50,8 +53,7 @@ def command(as_json: bool, **options: Any) -> None:
     output.print_table(
         ("", ""),
         summary.facts(result),
-        title=f"{result['network']} on {result['board']}, sink {result['sink']}, "
-        f"planned by {result['algorithm']}",
+        title=f"{summary.setting(result)}, planned by {result['algorithm']}",
     )
     rows = summary.node_rows(result)
     if rows:

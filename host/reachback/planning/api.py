@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from os import PathLike
+from pathlib import Path
 from typing import Any, Unpack
 
 from reachback.deploy import deploy
 from reachback.planning.build import SiteOptions, build_problem
 from reachback.planning.lp import upper_bound_s
 from reachback.planning.planners import check_options, solve
-from reachback.planning.result import FORMAT, describe
+from reachback.planning.result import describe, heading
+from reachback.planning.scenario_reader import read_scenario_problem
 
 
 def plan(
@@ -19,6 +21,7 @@ def plan(
     k: int | None = None,
     budget: float | None = None,
     any_of_k: bool = False,
+    scenario: str | PathLike[str] | None = None,
     gap: float | None = None,
     time_limit_s: float | None = None,
     report: str | PathLike[str] | None = None,
@@ -34,23 +37,26 @@ def plan(
         "k": k,
         "budget": budget,
         "any_of_k": any_of_k or None,
+        "scenario": scenario,
         "gap": gap,
         "time_limit_s": time_limit_s,
     }
     options = {name: value for name, value in given.items() if value is not None}
     check_options(algorithm, options)
     deployment = deploy(network, **site)
-    problem = build_problem(deployment)
+    if scenario is None:
+        problem = build_problem(deployment)
+    else:
+        problem = read_scenario_problem(Path(scenario), deployment)
+        del options["scenario"]
     routes = solve(algorithm, problem, **options)
     if algorithm == "lp":
         bound_s, is_optimum = routes.bound_s, routes.details["exact"]
     else:
         bound_s, is_optimum = upper_bound_s(problem)
     result = {
-        "format": FORMAT,
+        **heading(deployment, problem),
         "algorithm": algorithm,
-        "network": deployment.network.name,
-        "board": deployment.board.name,
         "bound_s": bound_s,
         "bound_is": "optimum" if is_optimum else "dual",
         **describe(problem, routes, deployment.board.supply_v),

@@ -14,7 +14,6 @@ from reachback.board import PaperBoard
 from reachback.deploy import hop_counts, usable_links
 from reachback.deployment import Deployment
 from reachback.errors import InputError
-from reachback.formats import some_of
 from reachback.geometry import positions_m
 from reachback.network import NodeId
 from reachback.planning.problem import Problem
@@ -56,12 +55,10 @@ def build_problem(deployment: Deployment, destinations: Collection[NodeId] = ())
 
     places_m = positions_m(deployment.network.nodes[node] for node in ids)
     unplaced = [ids[node] for node in np.flatnonzero(np.isnan(places_m).any(axis=1))]
+    # `deploy` has checked the nodes that reach the sink, but not those of other destinations.
     if unplaced and isinstance(board, PaperBoard) and board.amplifier_j:
-        raise InputError(
-            f"the board {board.name} charges by distance, but these nodes have no position: "
-            f"{some_of(unplaced)}",
-            "Fill in their x and y, or choose another --board, such as mica",
-        )
+        problem = f"node {unplaced[0]} has no position, and the board {board.name} needs distances"
+        raise InputError(problem, "Give each node an x and a y, or choose another --board")
     distance_m = None if unplaced else np.linalg.norm(places_m[src] - places_m[dst], axis=1)
     send_j, receive_j = energy.link_energies_j(board, forward_pdr, back_pdr, distance_m)
 

@@ -99,6 +99,11 @@ class LifetimeModel:
         basis.col_status, basis.row_status = columns, rows
         self._highs.setBasis(basis)
 
+    def bare_lp(self) -> highspy.HighsLp:
+        """Return the model without its starting basis, for the benchmark's baseline."""
+        lp: highspy.HighsLp = self._highs.getLp()
+        return lp
+
     def _run(self, **options: str | int | float) -> bool:
         """Run HiGHS, and say whether it reached the optimum."""
         highs = self._highs

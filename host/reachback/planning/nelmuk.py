@@ -20,6 +20,8 @@ MOST_NODES = 2_000
 MOST_PATHS = 500_000
 
 _ROUNDING = 1e-9
+_SLIP = 1e-13
+"""More than two ways of summing the same mean can differ by."""
 _PRICE_STEPS = 24
 
 
@@ -92,10 +94,7 @@ def solve_nelmuk(
     if any_of_k:
         priced = _priced_walk(problem, options, limit)
         details["any_of_k_curve"] = [point._asdict() for point in priced.points]
-        walk = min(walk, priced, key=lambda each: each.points[each.best(budget_w)].variance_w2)
-        ranks = walk.ranks(walk.best(budget_w))
-        walk = _Walk(ranks, [], [_point(_power_w(problem, options, ranks))])
-        _descend(problem, options, walk, 0.0, budget_w, limit)
+        walk = _polished(problem, options, (walk, priced), budget_w, limit)
     step = walk.best(budget_w)
     details["chosen"] = walk.points[step]._asdict()
 
@@ -201,6 +200,29 @@ def _priced_walk(problem: Problem, options: dict[int, _Options], limit: TimeLimi
     return walk
 
 
+def _polished(
+    problem: Problem,
+    options: dict[int, _Options],
+    walks: tuple[_Walk, ...],
+    budget_w: float,
+    limit: TimeLimit,
+) -> _Walk:
+    """Descend within the budget from each walk's best step, and from its first over the budget.
+
+    Coming back from beyond the budget finds changes that pay only if two nodes make them.
+    """
+    descents = []
+    for walk in walks:
+        over = [step for step, point in enumerate(walk.points) if point.mean_w > budget_w]
+        for step in (walk.best(budget_w), *over[:1]):
+            ranks = walk.ranks(step)
+            descent = _Walk(ranks, [], [_point(_power_w(problem, options, ranks))])
+            _descend(problem, options, descent, 0.0, budget_w, limit)
+            if descent.points[-1].mean_w <= budget_w:
+                descents.append(descent)
+    return min(descents, key=lambda descent: descent.points[-1].variance_w2)
+
+
 def _descend(
     problem: Problem,
     options: dict[int, _Options],
@@ -223,8 +245,9 @@ def _descend(
             means_w = (others_w.sum() + each.watts.sum(axis=1)) / count
             added_w2 = (each.watts * (2 * others_w[each.nodes] + each.watts)).sum(axis=1)
             score_w2 = added_w2 / count + means_w * (price_w - means_w)
-            rank = int(np.argmin(np.where(means_w <= budget_w, score_w2, np.inf)))
-            if means_w[rank] <= budget_w and score_w2[rank] < score_w2[ranks[origin]] - noise_w2:
+            score_w2[means_w > budget_w * (1 - _SLIP)] = np.inf
+            rank = int(np.argmin(score_w2))
+            if score_w2[rank] < score_w2[ranks[origin]] - noise_w2:
                 ranks[origin], moved = rank, True
                 power_w = others_w + each.load_w(rank, size)
                 walk.moves.append((origin, rank))

@@ -22,6 +22,9 @@ class Planner(NamedTuple):
 PLANNERS = {
     "lp": Planner("lp:solve_lp", ("gap", "time_limit_s", "slack", "link_bias")),
     "nelmuk": Planner("nelmuk:solve_nelmuk", ("k", "budget", "any_of_k", "time_limit_s")),
+    "sees": Planner("sees:solve_sees", ("time_limit_s",)),
+    "oeerp-lr": Planner("oeerp_lr:solve_oeerp_lr", ("gap", "scenario", "time_limit_s")),
+    "oeerp-primal": Planner("oeerp_primal:solve_oeerp_primal", ("gap", "scenario", "time_limit_s")),
     "min-hop": Planner("shortest:solve_min_hop"),
     "min-etx": Planner("shortest:solve_min_etx"),
     "min-energy": Planner("shortest:solve_min_energy"),
@@ -53,9 +56,13 @@ def check_options(name: str, options: dict[str, Any]) -> None:
             raise InputError(f"{_flag(option)} is {value:g}", f"Give {_RANGES[option][1]}")
 
 
+def load(name: str) -> Callable[..., Routes]:
+    function: Callable[..., Routes] = resolve_name(f"{__package__}.{PLANNERS[name].function}")
+    return function
+
+
 def solve(name: str, problem: Problem, **options: Any) -> Routes:
     """Run one planner. A solver that fails or times out raises `ReachbackError`."""
     check_options(name, options)
     problem.check_numbers()
-    routes: Routes = resolve_name(f"{__package__}.{PLANNERS[name].function}")(problem, **options)
-    return routes
+    return load(name)(problem, **options)

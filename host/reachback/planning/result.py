@@ -6,10 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from reachback.deployment import Deployment
 from reachback.planning.problem import SINK, Floats, Problem
 from reachback.planning.routes import Routes, node_lifetimes_s, power_w, sent_hz
 
 FORMAT = 1
+
+
+def heading(deployment: Deployment, problem: Problem) -> dict[str, Any]:
+    """Return the fields with which the results of `plan`, `compare` and `advise` begin."""
+    return {
+        "format": FORMAT,
+        "network": deployment.network.name,
+        "board": deployment.board.name,
+        "sink": deployment.sink,
+        "unreachable": list(problem.unreachable),
+    }
 
 
 def battery_nodes(problem: Problem) -> list[int]:
@@ -31,10 +43,8 @@ def describe(problem: Problem, routes: Routes, supply_v: float) -> dict[str, Any
     used = np.flatnonzero((flow_hz > 0) & np.isin(problem.src, nodes))
     names = [str(node) for node in ids[1:]]
     result = {
-        "sink": ids[SINK],
         "lifetime_s": float(lifetimes_s.min()),
         "mean_hops": mean_hops(problem, flow_hz),
-        "unreachable": list(problem.unreachable),
         "nodes": [
             {
                 "id": ids[node],

@@ -26,16 +26,25 @@ def facts(result: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
+def setting(result: dict[str, Any]) -> str:
+    return f"{result['network']} on {result['board']}, sink {result['sink']}"
+
+
 def left_out_notes(result: dict[str, Any]) -> list[str]:
     if not result["unreachable"]:
         return []
     return [f"Left out, with no path to the sink: {some_of(result['unreachable'], 50)}."]
 
 
+def bound_notes(result: dict[str, Any]) -> list[str]:
+    dual = ["The bound is a dual bound, a little above the optimum."]
+    return (dual if result["bound_is"] == "dual" else []) + left_out_notes(result)
+
+
 def notes(result: dict[str, Any]) -> list[str]:
     """Return what a reader must know beside the figures."""
     details = result["details"]
-    lines = left_out_notes(result)
+    lines = bound_notes(result)
     if details.get("exact") is False:
         proven = 1 - share_of_bound(result["lifetime_s"], result["bound_s"])
         lines.append(
@@ -43,8 +52,6 @@ def notes(result: dict[str, Any]) -> list[str]:
             f"{details['gap_allowed']:g}. A dual bound proves this plan to be within "
             f"{per_cent(proven)} of the optimum. Use --gap 0 to solve exactly."
         )
-    elif result["bound_is"] == "dual":
-        lines.append("The bound is a dual bound, slightly above the optimum.")
     if result["algorithm"] == "lp" and not result["trees"]:
         lines.append("These flows would take thousands of trees, so the trees are left out.")
     if "chosen" in details and details["shortest_paths"]["variance_w2"] > 0:
@@ -55,7 +62,13 @@ def notes(result: dict[str, Any]) -> list[str]:
             f"{per_cent(max(0.0, chosen['mean_w'] / start['mean_w'] - 1))}."
         )
     if "dual_bound_s" in details:
-        lines.append(f"The solver's dual bound is {days(details['dual_bound_s'])}.")
+        proven = 1 - share_of_bound(result["lifetime_s"], details["dual_bound_s"])
+        lines.append(
+            f"The solver's dual bound, {days(details['dual_bound_s'])}, proves this plan to be "
+            f"within {per_cent(proven)} of the optimum."
+        )
+        if details["congested"]:
+            lines.append("The LP's bound leaves out retries under load and time awake.")
     for event in result.get("events", ()):
         sensors = _shares({each["id"]: each["rate"] for each in event["sensed_by"]})
         lines.append(f"The event {event['name']} is reported by {sensors}.")

@@ -21,10 +21,7 @@ def write_plan_report(
     path: str | PathLike[str], deployment: Deployment, result: dict[str, Any]
 ) -> None:
     figures = [
-        (
-            routes_map(deployment, result),
-            "Routes. The wider a line, the more packets it carries.",
-        ),
+        (_map(deployment, result), "Routes. The wider a line, the more packets it carries."),
         (_lifetimes(result), "Each battery's life at this load. The first sets the lifetime."),
     ]
     if "curve" in result["details"]:
@@ -33,8 +30,8 @@ def write_plan_report(
     page = render_page(
         "reachback.report",
         "findings.html",
-        title=f"{result['network']}, planned by {result['algorithm']}",
-        lead=f"Board {result['board']}, sink {result['sink']}.",
+        title=f"Routes by {result['algorithm']}",
+        lead=summary.setting(result),
         facts=summary.facts(result),
         notes=summary.notes(result),
         figures=figures,
@@ -43,7 +40,7 @@ def write_plan_report(
     write_page(path, page)
 
 
-def routes_map(deployment: Deployment, result: dict[str, Any]) -> Markup:
+def _map(deployment: Deployment, result: dict[str, Any]) -> Markup:
     flows = {(flow["src"], flow["dst"]): flow["rate"] for flow in result["flows"]}
     currents_ua = {node["id"]: node["mean_current_a"] * 1e6 for node in result["nodes"]}
     return network_map(deployment, flows, currents_ua, "Mean current (µA)")

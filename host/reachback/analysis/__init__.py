@@ -1,0 +1,1 @@
+"""Answers that take several plans: `compare` and `advise`."""

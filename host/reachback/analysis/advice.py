@@ -1,0 +1,190 @@
+"""`reachback.advise`: what limits a network's lifetime, and what would lengthen it.
+
+The LP's duals only say where to look. Every figure comes from solving the changed network.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Unpack
+
+import networkx as nx
+import numpy as np
+
+from reachback.analysis.advice_text import sentences
+from reachback.deploy import deploy
+from reachback.deployment import Deployment
+from reachback.errors import InputError
+from reachback.network import NodeId
+from reachback.planning.build import SiteOptions, build_problem
+from reachback.planning.lifetime_model import LifetimeModel
+from reachback.planning.lp import optimal_lifetime_s
+from reachback.planning.planners import check_options
+from reachback.planning.problem import SINK, Floats, Problem
+from reachback.planning.result import heading
+from reachback.planning.routes import lifetime_s
+from reachback.planning.shortest import solve_min_etx
+
+_NOISE = 1e-6
+_MOST_TIE_ROUNDS = 50
+_SINK_TRIAL_LINKS = 1_000_000
+"""Places for the sink are tried until their models have had this many links in all."""
+
+
+def advise(
+    network: str | PathLike[str],
+    *,
+    battery_factor: float = 2.0,
+    top: int = 10,
+    time_limit_s: float | None = None,
+    report: str | PathLike[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+    **site: Unpack[SiteOptions],
+) -> dict[str, Any]:
+    """Return the object that `reachback advise --json` prints; `advice` holds the sentences.
+
+    The `top` limiting nodes are each tried with `battery_factor` times the battery, and on mains
+    power. `time_limit_s` holds for each solve. `progress` is called with the share that is done.
+    """
+    if not 1 < battery_factor < math.inf:
+        raise InputError(f"--battery-factor is {battery_factor:g}", "Give a number above 1")
+    if top < 1:
+        raise InputError(f"--top is {top}", "Give 1 or more")
+    check_options("lp", {"time_limit_s": time_limit_s})
+    deployment = deploy(network, **site)
+    adviser = _Adviser(deployment, time_limit_s)
+    steps: list[Callable[[], dict[str, Any]]] = [
+        lambda: adviser.batteries(battery_factor, top),
+        adviser.other_sink,
+        lambda: adviser.cut_relays(top),
+        adviser.rest,
+    ]
+    result = heading(deployment, adviser.problem) | {"lifetime_s": adviser.lifetime_s}
+    for done, step in enumerate(steps, start=1):
+        result |= step()
+        if progress is not None:
+            progress(done / len(steps))
+    result["advice"] = sentences(result)
+    if report is not None:
+        from reachback.report.advice import write_advice_report
+
+        write_advice_report(report, deployment, result)
+    return result
+
+
+class _Adviser:
+    def __init__(self, deployment: Deployment, time_limit_s: float | None) -> None:
+        self._deployment, self._time_limit_s = deployment, time_limit_s
+        self.problem = build_problem(deployment)
+        self.lifetime_s, self._prices = self._priced(self.problem)
+
+    def _priced(self, problem: Problem) -> tuple[float, Floats]:
+        if problem.size > 1:
+            model = LifetimeModel(problem, self._time_limit_s)
+            if math.isfinite(lasts_s := model.maximise_lifetime()):
+                return lasts_s, model.prices()
+        return math.inf, np.zeros(problem.size)
+
+    def _outcome(self, problem: Problem) -> dict[str, float]:
+        lasts_s = optimal_lifetime_s(problem, time_limit_s=self._time_limit_s)
+        same = math.isclose(lasts_s, self.lifetime_s, rel_tol=_NOISE)
+        return {"lifetime_s": lasts_s, "gain_s": 0.0 if same else lasts_s - self.lifetime_s}
+
+    def _with_batteries(self, nodes: Collection[int], factor: float) -> Problem:
+        battery_j = self.problem.battery_j.copy()
+        battery_j[list(nodes)] *= factor
+        return replace(self.problem, battery_j=battery_j)
+
+    def _limiting(self) -> list[int]:
+        """Return the priced nodes, dearest first. The duals name just one side of a tie."""
+        limiting: list[int] = []
+        lasts_s, prices = self.lifetime_s, self._prices
+        for _ in range(_MOST_TIE_ROUNDS):
+            if not prices.any() or lasts_s > self.lifetime_s * (1 + _NOISE):
+                break
+            order = np.argsort(-prices.round(9), kind="stable")
+            limiting += order[prices[order] > _NOISE].tolist()
+            lasts_s, prices = self._priced(self._with_batteries(limiting, math.inf))
+        return limiting
+
+    def batteries(self, factor: float, top: int) -> dict[str, Any]:
+        def upgrades(nodes: Collection[int]) -> dict[str, Any]:
+            return {
+                "larger_battery": self._outcome(self._with_batteries(nodes, factor)),
+                "mains": self._outcome(self._with_batteries(nodes, math.inf)),
+            }
+
+        ids, limiting = self.problem.ids, self._limiting()
+        return {
+            "battery_factor": factor,
+            "limiting": [
+                {"id": ids[node], "price": float(self._prices[node])} for node in limiting
+            ],
+            "upgrades": [{"id": ids[node], **upgrades([node])} for node in limiting[:top]],
+            "upgrade_all": upgrades(limiting) if limiting else None,
+        }
+
+    def other_sink(self) -> dict[str, Any]:
+        """Let the sink change places with each node, those with the richest neighbours first."""
+        problem = self.problem
+        if problem.size == 1:
+            return {"other_sink": None}
+        packets = problem.battery_j[problem.src] / np.maximum(problem.link_j, 1e-30)
+        promise = np.bincount(problem.dst, packets, problem.size)[1:]
+        trials = max(5, _SINK_TRIAL_LINKS // len(problem.src))
+        candidates = sorted((1 + np.argsort(-promise, kind="stable")[:trials]).tolist())
+        outcomes = [
+            {"id": problem.ids[node], **self._outcome(self._with_sink_at(problem.ids[node]))}
+            for node in candidates
+        ]
+        best = max(outcomes, key=lambda outcome: float(f"{outcome['lifetime_s']:.7g}"))
+        return {"other_sink": best | {"tried": len(candidates), "places": problem.size - 1}}
+
+    def _with_sink_at(self, place: NodeId) -> Problem:
+        site = self._deployment
+
+        def swapped(values: dict[NodeId, float]) -> dict[NodeId, float]:
+            return {site.sink if node == place else node: value for node, value in values.items()}
+
+        batteries_j, periods_s = swapped(site.battery_j), swapped(site.period_s)
+        return build_problem(replace(site, sink=place, battery_j=batteries_j, period_s=periods_s))
+
+    def cut_relays(self, top: int) -> dict[str, Any]:
+        """Find the nodes that lie on every path of some other, and plan again without each."""
+        problem, site = self.problem, self._deployment
+        graph = nx.DiGraph(list(zip(problem.dst.tolist(), problem.src.tolist(), strict=True)))
+        graph.add_node(SINK)
+        above = nx.immediate_dominators(graph, SINK)
+        dominated = nx.DiGraph([(relay, node) for node, relay in above.items() if relay != SINK])
+        behind: dict[int, int] = {}
+        for node in reversed(list(nx.topological_sort(dominated))):
+            behind[node] = sum(1 + behind[below] for below in dominated[node])
+        relays = sorted(filter(behind.get, behind), key=lambda node: (-behind[node], node))
+        losses = []
+        for relay in (problem.ids[node] for node in relays[:top]):
+            links = {pair: link for pair, link in site.links.items() if relay not in pair}
+            remains = build_problem(replace(site, links=links))
+            known = {relay, *problem.unreachable}
+            cut_off = [node for node in remains.unreachable if node not in known]
+            lasts_s = self._outcome(remains)["lifetime_s"] if remains.size > 1 else None
+            losses.append({"id": relay, "cuts_off": cut_off, "lifetime_of_rest_s": lasts_s})
+        return {"cut_relays": losses, "cut_relay_count": len(relays)}
+
+    def rest(self) -> dict[str, Any]:
+        """Weigh the power that no routing can touch against the power that it can."""
+        problem = self.problem
+        if math.isinf(self.lifetime_s):
+            return {"rest": None}
+        share = float(self._prices @ (problem.rest_w / problem.battery_j)) * self.lifetime_s
+        return {
+            "rest": {
+                "share": share,
+                "dominates": share > 0.5,
+                "least_etx_lifetime_s": lifetime_s(problem, solve_min_etx(problem).flow_hz),
+                "silent_lifetime_s": lifetime_s(problem, np.zeros(len(problem.src))),
+                "halved": self._outcome(replace(problem, rest_w=problem.rest_w / 2)),
+            }
+        }

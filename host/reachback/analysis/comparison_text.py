@@ -1,0 +1,44 @@
+"""A comparison in words and rows, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from reachback.formats import days, per_cent
+from reachback.planning.summary import bound_notes
+
+HEADERS = ("Algorithm", "Lifetime", "Of bound", "Mean µW", "Variance µW²", "Hops", "CPU s")
+
+
+def label(row: dict[str, Any]) -> str:
+    return " --".join([row["algorithm"], *(option.replace("_", "-") for option in row["options"])])
+
+
+def ranked(result: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the planners that succeeded, the longest-lived first."""
+    planned = [row for row in result["algorithms"] if "error" not in row]
+    return sorted(planned, key=lambda row: -round(row["share_of_bound"], 6))
+
+
+def rows(result: dict[str, Any]) -> list[tuple[str, ...]]:
+    return [
+        (
+            label(row),
+            days(row["lifetime_s"]),
+            per_cent(row["share_of_bound"]),
+            f"{row['mean_power_w'] * 1e6:,.1f}",
+            f"{row['power_variance_w2'] * 1e12:,.0f}",
+            f"{row['mean_hops']:.2f}",
+            f"{row['planning_s']:.3f}",
+        )
+        for row in ranked(result)
+    ]
+
+
+def notes(result: dict[str, Any]) -> list[str]:
+    failed = [row for row in result["algorithms"] if "error" in row]
+    return [
+        f"No routes can last longer than {days(result['bound_s'])}.",
+        *bound_notes(result),
+        *(f"No plan from {label(row)}: {row['error']}" for row in failed),
+    ]

@@ -1,0 +1,45 @@
+"""`reachback compare`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from reachback.analysis import comparison_text
+from reachback.cli import output
+from reachback.cli.options import DURATION, json_option, network_options, report_option
+from reachback.planning.summary import setting
+
+
+@click.command("compare")
+@network_options
+@click.option(
+    "--algorithm", "algorithms", multiple=True, metavar="NAME", help="Repeatable. Default: all."
+)
+@click.option(
+    "--time-limit",
+    "time_limit_s",
+    type=DURATION,
+    default="60s",
+    show_default=True,
+    help="For each algorithm.",
+)
+@json_option
+@report_option
+def command(as_json: bool, **options: Any) -> None:
+    """Show all the algorithms side by side with the bound."""
+    from reachback.analysis.comparison import compare
+
+    with output.progress("Planning", 1) as progress:
+        result = compare(progress=progress, **options)
+    rows = comparison_text.rows(result)
+    if as_json:
+        output.print_json(result)
+    else:
+        output.print_table(comparison_text.HEADERS, rows, title=setting(result))
+        output.say("\n".join(comparison_text.notes(result)))
+        if options["report"]:
+            output.say(f"Wrote {options['report']}")
+    if not rows:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,1 @@
+"""The papers' experiments, seeded, with each paper's figures beside ours."""

@@ -1,0 +1,39 @@
+"""The report of `advise`."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import Any
+
+from reachback.analysis import advice_text
+from reachback.deployment import Deployment
+from reachback.formats import days
+from reachback.planning.summary import setting
+from reachback.report.network_map import network_map
+from reachback.report.page import render_page, write_page
+
+
+def write_advice_report(
+    path: str | PathLike[str], deployment: Deployment, result: dict[str, Any]
+) -> None:
+    unreachable = set(result["unreachable"])
+    prices = {node: 0.0 for node in deployment.battery_j if node not in unreachable}
+    prices |= {node["id"]: 100 * node["price"] for node in result["limiting"]}
+    caption = "The darker a node, the more a little extra charge in it would buy."
+    page = render_page(
+        "reachback.report",
+        "findings.html",
+        title="What limits the lifetime",
+        lead=setting(result),
+        facts=[
+            ("Lifetime on the best routes", days(result["lifetime_s"])),
+            ("Limiting nodes", len(result["limiting"])),
+            ("Relays that others depend on", result["cut_relay_count"]),
+        ],
+        notes=result["advice"],
+        figures=[(network_map(deployment, {}, prices, "Share in the limit (%)"), caption)],
+        tables=[
+            ("Upgrades", advice_text.upgrade_headers(result), advice_text.upgrade_rows(result))
+        ],
+    )
+    write_page(path, page)
