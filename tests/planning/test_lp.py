@@ -168,3 +168,10 @@ def test_a_hard_model_stops_within_a_proven_gap(every_model_is_hard, gap, tmp_pa
 def test_the_output_says_when_planning_stopped_early(every_model_is_hard):
     assert "stopped within --gap 0.05" in run("plan", "disc:60", "--board", "mica").stdout
     assert "a dual bound" in run("plan", "disc:60", "--algorithm", "min-hop").stdout
+
+
+@pytest.mark.parametrize("name", ["min-hop", "min-etx", "min-energy"])
+def test_the_baselines_do_not_pile_all_ties_on_one_relay(name, tmp_path):
+    edges = [(relay, node) for relay in (1, 2) for node in (0, *range(3, 43))]
+    parent = solve(name, problem_of(perfect_site(edges), tmp_path)).trees[0].parent
+    assert 12 <= (parent == 1).sum() <= 28

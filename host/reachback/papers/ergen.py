@@ -16,7 +16,7 @@ _SIZES = (20, 30, 40, 50)
 
 
 def run(setup: Setup) -> Findings:
-    networks = 2 if setup.quick else 10
+    networks = 2 if setup.quick else 50
     lifetimes_s = []
     for size, index in setup.each(list(product(_SIZES, range(networks)))):
         problem = ergen_disc(setup.rng(size, index), size)

@@ -160,8 +160,7 @@ class Balance:
                 flow_hz = simpler_hz
                 break
         # Under congestion, trees used in turn would cost more than the flows that they average.
-        congested = problem.congestion is not None
-        plain = not (problem.events or problem.destinations or congested)
+        plain = not (problem.events or problem.destinations or problem.congestion)
         trees = split_into_trees(problem, flow_hz) if plain else ()
-        details = {"dual_bound_s": self.bound_s, "rounds": rounds, "congested": congested}
+        details = {"dual_bound_s": self.bound_s, "rounds": rounds}
         return Routes(flow_hz, trees, bound_s=self.bound_s, details=details)

@@ -64,7 +64,7 @@ def _event(tables: Section, name: str, deployment: Deployment, problem: Problem)
     if "sensed_by" in table:
         sensors = _nodes(table, "sensed_by", "sensor", deployment)
         cure = "Name at least one node in sensed_by"
-    elif "radius_m" in table:
+    elif any(key in table for key in ("x_m", "y_m", "radius_m")):
         place_m = (table.number("x_m", least=-1e15), table.number("y_m", least=-1e15))
         radius_m = table.positive("radius_m")
         sensors = tuple(

@@ -83,19 +83,21 @@ def least_energy_uplinks(problem: Problem) -> Indices:
     return shortest_tree(problem, problem.link_j).uplink
 
 
-def _one_tree(problem: Problem, uplink: Indices) -> Routes:
+def _one_tree(problem: Problem, link_cost: Floats) -> Routes:
+    # Were ties left to the node numbers, the lowest would get every child: an unfair baseline.
+    scatter = np.random.default_rng(0).random(len(link_cost))
+    uplink = shortest_tree(problem, link_cost * (1 + 1e-12 * scatter)).uplink
     return Routes(tree_flow_hz(problem, uplink), (Tree(1.0, parents(problem, uplink)),))
 
 
 def solve_min_hop(problem: Problem) -> Routes:
     """Take the fewest hops, and among those the fewest transmissions."""
-    below_one_hop = problem.etx / (problem.size * problem.etx.max(initial=1.0))
-    return _one_tree(problem, shortest_tree(problem, 1.0 + below_one_hop).uplink)
+    return _one_tree(problem, 1.0 + problem.etx / (problem.size * problem.etx.max(initial=1.0)))
 
 
 def solve_min_etx(problem: Problem) -> Routes:
-    return _one_tree(problem, shortest_tree(problem, problem.etx).uplink)
+    return _one_tree(problem, problem.etx)
 
 
 def solve_min_energy(problem: Problem) -> Routes:
-    return _one_tree(problem, least_energy_uplinks(problem))
+    return _one_tree(problem, problem.link_j)

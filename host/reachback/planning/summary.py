@@ -15,11 +15,16 @@ def share_of_bound(lifetime_s: float, bound_s: float) -> float:
     return 1.0 if math.isinf(lifetime_s) else min(1.0, lifetime_s / bound_s)
 
 
+def tightest_bound_s(result: dict[str, Any]) -> float:
+    """The LP knows nothing of congestion, so there the solver's own bound says more."""
+    return float(min(result["bound_s"], result["details"].get("dual_bound_s", math.inf)))
+
+
 def facts(result: dict[str, Any]) -> list[tuple[str, str]]:
-    share = share_of_bound(result["lifetime_s"], result["bound_s"])
+    share = share_of_bound(result["lifetime_s"], tightest_bound_s(result))
     return [
         ("Lifetime", days(result["lifetime_s"])),
-        ("Bound", days(result["bound_s"])),
+        ("Bound", days(tightest_bound_s(result))),
         ("Share of the bound", per_cent(share)),
         ("Battery nodes", f"{len(result['nodes']):,}"),
         ("Mean hops", f"{result['mean_hops']:.2f}"),
@@ -67,8 +72,6 @@ def notes(result: dict[str, Any]) -> list[str]:
             f"The solver's dual bound, {days(details['dual_bound_s'])}, proves this plan to be "
             f"within {per_cent(proven)} of the optimum."
         )
-        if details["congested"]:
-            lines.append("The LP's bound leaves out retries under load and time awake.")
     for event in result.get("events", ()):
         sensors = _shares({each["id"]: each["rate"] for each in event["sensed_by"]})
         lines.append(f"The event {event['name']} is reported by {sensors}.")
@@ -100,4 +103,4 @@ def _shares(rates: dict[object, float]) -> str:
     if len(used) == 1:
         return str(used[0])
     total = sum(rates.values())
-    return some_of([f"{node} ({per_cent(rates[node] / total, 0)})" for node in used], 4) or "-"
+    return some_of([f"{node} ({per_cent(rates[node] / total)})" for node in used], 4) or "-"

@@ -16,8 +16,7 @@ from reachback.report.page import render_page, write_page
 
 def write_papers_report(path: str | PathLike[str], result: dict[str, Any]) -> None:
     sections = [
-        (paper, catalogue.table_rows(paper), [(_draw(p), p["caption"]) for p in paper["plots"]])
-        for paper in result["papers"]
+        (paper, catalogue.table_rows(paper), _figures(paper["plots"])) for paper in result["papers"]
     ]
     page = render_page(
         "reachback.report",
@@ -30,8 +29,13 @@ def write_papers_report(path: str | PathLike[str], result: dict[str, Any]) -> No
     write_page(path, page)
 
 
-def _draw(plot: dict[str, Any]) -> Markup:
-    figure, axes = new_figure(5.6 if len(plot["series"]) > 1 else 8.0, 3.8)
+def _figures(plots: list[dict[str, Any]]) -> list[tuple[Markup, str]]:
+    width_in = 8.0 if len(plots) == 1 else 5.4
+    return [(_draw(plot, width_in), plot["caption"]) for plot in plots]
+
+
+def _draw(plot: dict[str, Any], width_in: float) -> Markup:
+    figure, axes = new_figure(width_in, 3.8)
     series = plot["series"]
     if plot["kind"] == "histogram":
         axes.hist([each["x"] for each in series], 12, label=[each["label"] for each in series])

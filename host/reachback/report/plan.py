@@ -52,9 +52,10 @@ def _lifetimes(result: dict[str, Any]) -> Markup:
     figure, axes = new_figure(8.0, 3.0)
     if lives:
         axes.stairs(lives, range(len(lives) + 1), fill=True, alpha=0.8, label="Battery life")
-        axes.axhline(result["bound_s"] / _DAY_S, color=PALETTE[3], label="Bound on the lifetime")
+        bound = summary.tightest_bound_s(result) / _DAY_S
+        axes.axhline(bound, color=PALETTE[3], label="Bound on the lifetime")
         # A few idle nodes can outlive the rest a thousandfold.
-        axes.set_ylim(0, 1.1 * max(min(lives[-1], 10 * lives[0]), result["bound_s"] / _DAY_S))
+        axes.set_ylim(0, 1.1 * max(min(lives[-1], 10 * lives[0]), bound))
         figure.legend(loc="outside upper left", ncols=2, frameon=False)
     axes.set(xlabel="Nodes, in the order in which they run out", ylabel="Days")
     return to_svg(figure, "Battery life of each node")
