@@ -21,6 +21,8 @@ from datetime import datetime, timedelta
 from itertools import chain, islice, product, repeat
 from pathlib import Path
 
+import openpyxl
+
 from reachback import limits
 
 Text = Iterable[str]
@@ -70,6 +72,17 @@ def _positions(count: int) -> Text:
 
 def _write(path: Path, text: Text) -> Path:
     if path.suffix == ".xlsx":
+        book = openpyxl.Workbook(write_only=True)
+        sheet = book.create_sheet()
+        for row in csv.reader(text):
+            sheet.append(
+                [
+                    float(cell) if cell[-1].isdigit() and cell[0] not in "ab" else cell
+                    for cell in row
+                ]
+            )
+        book.save(path)
+    elif path.suffix == ".zip":
         with (
             zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive,
             archive.open("xl/worksheets/sheet1.xml", "w") as part,
@@ -129,17 +142,19 @@ def scaling(folder: Path) -> None:
 
 def refusals(folder: Path) -> None:
     links, nodes, megabyte = limits.LINKS.most, limits.NODES.most, "1,2,0.5\n" * 125_000
-    new_nodes = (f"a{n},b{n},1,-60\n" for n in range(nodes // 2))
+    new_nodes = [f"a{n},b{n},1,-60\n" for n in range(nodes // 2)]
     cases: dict[str, Text] = {
         "1 GB of rows.gz": repeat(megabyte, 1000),
-        "1 GB of rows.xlsx": repeat(megabyte, 1000),
-        "too many cells.xlsx": repeat("<c/>" * 1000, 2000),
+        "1 GB in a workbook.zip": repeat(megabyte, 1000),
+        "too many cells in a workbook.zip": repeat("<c/>" * 1000, 2000),
         "one long line": chain(["src,dst,pdr\n"], repeat("," * 1000, 60_000)),
         "too many lines": chain(["src,dst,pdr\n"], repeat("\n" * 1000, 60_000)),
         "one link too many": _links(links + 1),
         "one gain too many": _tossim(links + 1),
         "one node too many": _positions(nodes + 1),
         "too many nodes, at the end of a links table": chain(_links(links - nodes), new_nodes),
+        "one node too many.xlsx": _positions(nodes + 1),
+        "too many nodes, at the end of a links table.xlsx": chain(_links(140_000), new_nodes),
         "positions with too many links": _positions(nodes),
         "too many GraphML edges": _graphml(limits.XML_ELEMENTS.most // 2),
         "too many JSON edges": _node_link(links + 1),

@@ -9,9 +9,15 @@ if TYPE_CHECKING:
     from reachback.analysis.advice import advise
     from reachback.analysis.comparison import compare
     from reachback.conversion import convert
+    from reachback.daemon.service import run_coordinator
     from reachback.inspection import inspect
     from reachback.papers.api import reproduce
     from reachback.planning.api import plan
+    from reachback.site.backup import backup
+    from reachback.site.commands import send_command
+    from reachback.site.export import export
+    from reachback.site.learned import export_network
+    from reachback.site.status import status
 
     __version__: str
 
@@ -20,20 +26,32 @@ __all__ = [
     "ReachbackError",
     "__version__",
     "advise",
+    "backup",
     "compare",
     "convert",
+    "export",
+    "export_network",
     "inspect",
     "plan",
     "reproduce",
+    "run_coordinator",
+    "send_command",
+    "status",
 ]
 
 _HOMES = {
     "advise": "reachback.analysis.advice",
+    "backup": "reachback.site.backup",
     "compare": "reachback.analysis.comparison",
     "convert": "reachback.conversion",
+    "export": "reachback.site.export",
+    "export_network": "reachback.site.learned",
     "inspect": "reachback.inspection",
     "plan": "reachback.planning.api",
     "reproduce": "reachback.papers.api",
+    "run_coordinator": "reachback.daemon.service",
+    "send_command": "reachback.site.commands",
+    "status": "reachback.site.status",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name

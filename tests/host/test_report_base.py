@@ -24,7 +24,7 @@ def test_a_map_is_repeatable_keeps_names_as_text_and_widens_busy_links(placed):
     flows = {(NAMES[1], NAMES[0]): 2.0, (NAMES[2], NAMES[1]): 1.0}
     svg, again = (network_map(site, flows, {NAMES[1]: 3.0}, "$ or $") for _ in range(2))
     assert svg == again
-    assert {*NAMES, "$ or $"} <= texts(svg)
+    assert {f"Sink {NAMES[0]}", *NAMES[1:], "$ or $"} <= texts(svg)
     assert ("x (m)" in texts(svg)) == placed
     assert re.findall(r"#0072b2;[^\"]*stroke-width: ([\d.]+)", svg) == ["5.6", "3.1"]
 

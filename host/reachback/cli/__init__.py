@@ -12,11 +12,16 @@ from reachback.errors import InputError, ReachbackError
 
 _COMMANDS = {
     "advise": "reachback.cli.advise:command",
+    "backup": "reachback.cli.backup:command",
     "compare": "reachback.cli.compare:command",
     "convert": "reachback.cli.convert:command",
+    "coordinator": "reachback.cli.coordinator:command",
+    "export": "reachback.cli.export:command",
     "inspect": "reachback.cli.inspect:command",
+    "node": "reachback.cli.node:command",
     "plan": "reachback.cli.plan:command",
     "reproduce": "reachback.cli.reproduce:command",
+    "status": "reachback.cli.status:command",
 }
 
 

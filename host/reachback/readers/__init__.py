@@ -5,9 +5,12 @@ A format is a module with `recognise(source)` and `read(source, draft)`, and a l
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol, Unpack
 
@@ -54,6 +57,19 @@ _FORMATS: dict[str, _Format] = {
 }
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects that stay, and the collector would walk them all often."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_network(path: Path, **options: Unpack[ReadOptions]) -> Network:
     _check_options(options)
     draft = Draft(options)

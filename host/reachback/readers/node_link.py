@@ -31,6 +31,7 @@ def read(source: Source, draft: Draft) -> None:
     for index, edge in enumerate(edges):
         if "source" not in edge or "target" not in edge:
             raise draft.error(f"edge number {index + 1} lacks its source or its target", "Add it")
+    limits.NODES.check(len({str(edge[end]) for edge in edges for end in _ENDS}), source.path)
     if _ends_are_indices(edges, ids):
         draft.note("Edges name nodes by their place in the list, as networkx 1 and D3 do.")
         for edge in edges:

@@ -74,7 +74,7 @@ def _node(cells: Cells, row: Row, draft: Draft, mark: DecimalMark | None) -> Nod
     if battery_mah is not None and battery_j is not None:
         raise draft.error("the battery is given in mAh and in J", "Empty one of the cells", row[0])
     node = draft.node_id(cells.text(row, "id"), row[0])
-    alias = unguard(cells.text(row, "alias")) or None
+    alias = " ".join(unguard(cells.text(row, "alias")).split()) or None
     return Node(node, x_m, y_m, z_m, battery_mah, battery_j, period_s, alias)
 
 

@@ -28,7 +28,8 @@ class Element:
     """Without its namespace's prefix."""
     attributes: dict[str, str]
     line: int
-    parent: Element | None
+    parent: Element | None = None
+    """Only a record has one: with no cycles, each is freed as soon as it has been read."""
     text: str = ""
     children: list[Element] = field(default_factory=list)
 
@@ -116,10 +117,11 @@ class _Handler(ContentHandler):
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         parent = self._open[-1][0] if self._open else None
-        element = Element(name.rpartition(":")[2], dict(attrs.items()), self.line(), parent)
+        element = Element(name.rpartition(":")[2], dict(attrs.items()), self.line())
         self._open.append((element, []))
         limits.NESTING.check(len(self._open), self._path, element.line)
         if element.tag in self._tags:
+            element.parent = parent
             self._open_records += 1
         elif parent and self._open_records:
             parent.children.append(element)

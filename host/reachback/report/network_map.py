@@ -17,6 +17,7 @@ from reachback.network import NodeId
 from reachback.report.figures import INK, MUTED, PALETTE, RULE, new_figure, to_svg
 
 _Places = dict[NodeId, tuple[float, float]]
+_BACKING = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7}
 _MOST_LABELS = 80
 _MOST_IDLE_LINKS = 1500
 
@@ -138,4 +139,7 @@ def _draw_nodes(
     if len(places) <= _MOST_LABELS:
         for node, place in places.items():
             name = str(node) if len(str(node)) <= 14 else f"{str(node)[:6]}…{str(node)[-6:]}"
-            axes.annotate(name, place, (5, 5), textcoords="offset points", size=8, zorder=5)
+            if node != sink:
+                axes.annotate(
+                    name, place, (5, 5), textcoords="offset points", size=8, bbox=_BACKING
+                )
