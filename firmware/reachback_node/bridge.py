@@ -57,7 +57,10 @@ class Bridge:
     def say_hello(self, uptime: int) -> None:
         station = self._station
         self._write(
-            HELLO, 0, uptime, pack_hello(station.settings.address, station.schedule.slot_us)
+            HELLO,
+            0,
+            uptime,
+            pack_hello(station.settings.address, station.schedule.slot_us, station.staging.version),
         )
 
     def poll(self, uptime: int) -> None:

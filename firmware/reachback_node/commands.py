@@ -7,6 +7,7 @@ from .wire.commands import (
     NEW_BATTERY,
     NOT_UNDERSTOOD,
     RETIRE,
+    SET_LENGTH,
     SET_PERIOD,
     SHORTEST_PERIOD_MS,
     TO_APP,
@@ -14,7 +15,7 @@ from .wire.commands import (
     parse_amount,
     parse_command,
 )
-from .wire.packet import ANSWER
+from .wire.packet import ANSWER, NO_CEILING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,14 +52,17 @@ class Commands:
     def _run(self, code: int, argument: bytes, uptime: int) -> int:
         node = self._node
         if code == TO_APP:
-            return node.sampler.deliver(argument)
+            return node.sampler.call("on_message", argument)
+        if code == SET_LENGTH:
+            node.uplink.own_ceiling = min(parse_amount(argument) or NO_CEILING, NO_CEILING - 1) + 1
+            return DONE
         if code == RETIRE:
             node.uplink.closed = True
             node.sampler.stop()
             return DONE
         if code == SET_PERIOD and parse_amount(argument) >= SHORTEST_PERIOD_MS:
             node.memory.period_ms = parse_amount(argument)
-            node.sampler.set_period(node.memory.period_ms, uptime)
+            node.sampler.restart(uptime)
         elif code == NEW_BATTERY:
             node.memory.battery_mc = parse_amount(argument) or node.memory.battery_mc
             node.charge.used_mc = 0

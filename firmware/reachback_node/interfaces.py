@@ -57,6 +57,10 @@ class Trace(Protocol):
 
     def sensed(self) -> None: ...
 
+    def searched(self, edges: int) -> None: ...
+
+    def received(self, origin: int, boot: int, seq: int) -> None: ...
+
     def taken(self, boot: int, seq: int, length: int) -> None: ...
 
     def dropped(self, origin: int, boot: int, seq: int, cause: str) -> None: ...
@@ -80,6 +84,8 @@ class Board(Protocol):
 
 
 class Application(Protocol):
-    """A module. It may also have `on_message(data: bytes)`, for messages to this node."""
+    """A module. It may also have `on_message(data)`, for messages from the host, and for
+    messages between nodes `start(network)` and `on_peer_message(sender, data)`.
+    """
 
     def read(self, sensors: Sensors) -> dict[str, float | None] | None: ...

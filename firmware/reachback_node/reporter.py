@@ -14,19 +14,22 @@ _FIRST_GAP_ROUNDS = const(8)
 _STATUS_GAP_ROUNDS = const(128)
 _LINKS_GAP_ROUNDS = const(32)
 _WORTH_REPORTING = const(40)  # inbound delivery in 1/256; planners ask for about twice that
+_TRIES_WORTH_A_REPORT = (8, 32, 120, 480)
 _ETX_MASK = const(0x3FFF)
 
 
 class Reporter:
     def __init__(self, node: "Sensor") -> None:
         self._node = node
-        self.report_everything()
+        self._status_gap = self._links_gap = self._status_round = self._links_round = 0
 
     def report_everything(self) -> None:
         node = self._node
         for neighbour in node.neighbours.all:
             neighbour.reported = -1
         node.sampler.name_parts_sent = 0
+        if node.scheme:
+            node.scheme.report_again()
         self._status_gap = self._links_gap = _FIRST_GAP_ROUNDS
         self._status_round = self._links_round = self._after(_FIRST_GAP_ROUNDS >> 1)
 
@@ -73,12 +76,12 @@ class Reporter:
             node.memory.period_ms,
             parent.address if parent else NOBODY,
             node.tree.rank,
-            node.uplink.table.version,
+            node.staging.version,
             int(node.discovery.settled()),
-            node.attempts,
-            node.sent,
-            node.wakeups.offered,
-            node.receptions,
+            node.sender.attempts,
+            node.sender.sent,
+            node.receiver.wakeups.offered,
+            node.receiver.receptions,
             node.exchange.bad_frames,
             node.uplink.dropped,
             node.sampler.errors,
@@ -87,16 +90,10 @@ class Reporter:
 
 def _evidence(neighbour: "Neighbour") -> int:
     """Steps up whenever the counts have grown enough to be worth sending again."""
-    tries = neighbour.tries
-    expected = neighbour.expected
-    return (
-        (expected >= 16)
-        + (expected >= 48)
-        + (tries >= 8)
-        + (tries >= 32)
-        + (tries >= 120)
-        + (tries >= 480)
-    )
+    steps = (neighbour.expected >= 16) + (neighbour.expected >= 48)
+    for tries in _TRIES_WORTH_A_REPORT:
+        steps += neighbour.tries >= tries
+    return steps
 
 
 def _has_changed(neighbour: "Neighbour") -> bool:
@@ -105,16 +102,12 @@ def _has_changed(neighbour: "Neighbour") -> bool:
         return neighbour.pinned or (
             _evidence(neighbour) > 0 and neighbour.inbound() >= _WORTH_REPORTING
         )
+    if _evidence(neighbour) > reported >> 15 or int(neighbour.lost) != reported >> 14 & 1:
+        return True
     etx = reported & _ETX_MASK
-    return (
-        _evidence(neighbour) > reported >> 15
-        or int(neighbour.lost) != reported >> 14 & 1
-        or (
-            (neighbour.inbound() >= _WORTH_REPORTING or neighbour.pinned)
-            and (8 if neighbour.acked > 100 else 4) * abs(neighbour.etx - etx)
-            > min(etx, neighbour.etx)
-        )
-    )
+    parts = 8 if neighbour.acked > 100 else 4  # a well measured link's smaller changes are real
+    matters = neighbour.pinned or neighbour.inbound() >= _WORTH_REPORTING
+    return matters and parts * abs(neighbour.etx - etx) > min(etx, neighbour.etx)
 
 
 def _report(neighbour: "Neighbour") -> LinkReport:

@@ -11,61 +11,72 @@ from .wire.values import join_names, names_id, pack_names, write_reading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .interfaces import Application, Board
-    from .uplink import Uplink
+    from .interfaces import Application
+    from .queue import Queue
+    from .sensor import Sensor
+
+
+class _NoPeers:
+    def send(self, address: int, data: bytes) -> None:
+        raise OSError("only the routings oml and cmax carry messages between nodes")
 
 
 class Sampler:
-    def __init__(
-        self,
-        period_ms: int,
-        board: "Board",
-        app: "Application | None",
-        uplink: "Uplink",
-        slot_us: int,
-    ) -> None:
-        self._period_ms = period_ms
-        self._slot_ms = slot_us // 1000
-        self._board = board
+    def __init__(self, node: "Sensor", app: "Application | None") -> None:
+        self._node = node
         self._app = app
-        self._uplink = uplink
+        self._slot_ms = node.schedule.slot_us // 1000
         self._body = bytearray(MAX_BODY)
         self._names: "list[str]" = []
         self._names_id = 0
         self._due = -1
         self._spare_ms = 0
+        self._cell_queue: "Queue | None" = None
         self.name_parts: "list[bytes]" = []
         self.name_parts_sent = 0
         self.errors = 0
 
+    def start_app(self) -> None:
+        self.call("start", self._node.uplink.peers or _NoPeers())
+
     def start(self, uptime: int) -> None:
         """Begin to take readings, at a random phase so that nodes do not send in step."""
         if self._due < 0 and self._app:
-            period_slots = max(1, self._period_ms // self._slot_ms)
-            self._due = ticks_add(uptime, self._board.random.getrandbits(28) % period_slots)
+            period_slots = max(1, self._node.memory.period_ms // self._slot_ms)
+            self._due = ticks_add(uptime, self._node.board.random.getrandbits(28) % period_slots)
+
+    def restart(self, uptime: int) -> None:
+        self._due = -1
+        self.start(uptime)
 
     def stop(self) -> None:
         self._due = -1
         self._app = None
 
-    def set_period(self, period_ms: int, uptime: int) -> None:
-        self._period_ms = period_ms
-        self._due = -1
-        self.start(uptime)
+    def drive(self, queue: "Queue | None") -> None:
+        """With a queue, a timetable says when to take readings, and gets them."""
+        self._cell_queue = queue
 
-    def due_slot(self, round_uptime: int) -> int:
-        return NEVER if self._due < 0 else min(ticks_diff(self._due, round_uptime), NEVER)
+    def due_slot(self) -> int:
+        if self._due < 0 or self._cell_queue:
+            return NEVER
+        return min(ticks_diff(self._due, self._node.timebase.round_uptime), NEVER)
 
-    def take_reading(self, uptime: int) -> None:
-        slots, self._spare_ms = divmod(self._period_ms + self._spare_ms, self._slot_ms)
+    def take_reading(self, slot: int) -> None:
+        node = self._node
+        if not self._app:
+            return
+        uptime = node.timebase.uptime(slot)
+        slots, self._spare_ms = divmod(node.memory.period_ms + self._spare_ms, self._slot_ms)
         self._due = ticks_add(self._due, slots)
-        if ticks_diff(self._due, uptime) <= 0:
-            # The application is slower than its period: skip, and do not try to catch up.
+        if self._cell_queue or ticks_diff(self._due, uptime) <= 0:
+            # If the application is slower than its period, skip, and do not try to catch up.
             self._due = ticks_add(uptime, max(1, slots))
-        if self._board.trace:
-            self._board.trace.sensed()
+        node.charge.computed(node.settings.sense_cpu_us)
+        if node.board.trace:
+            node.board.trace.sensed()
         try:
-            values = self._app.read(self._board.sensors) if self._app else None
+            values = self._app.read(node.board.sensors)
             if not values:
                 return
             names = sorted(values)
@@ -77,14 +88,15 @@ class Sampler:
         except Exception:
             self.errors = (self.errors + 1) & 0xFFFF
             return
-        self._uplink.add_reading(memoryview(self._body)[:length], uptime)
+        node.uplink.add_reading(memoryview(self._body)[:length], uptime, self._cell_queue)
 
-    def deliver(self, data: bytes) -> int:
-        on_message = getattr(self._app, "on_message", None)
-        if on_message is None:
+    def call(self, name: str, *arguments: object) -> int:
+        """Call one of the application's optional functions, and return a command's outcome."""
+        handler = getattr(self._app, name, None)
+        if handler is None:
             return NO_HANDLER
         try:
-            on_message(data)
+            handler(*arguments)
         except Exception:
             self.errors = (self.errors + 1) & 0xFFFF
             return HANDLER_RAISED

@@ -18,7 +18,9 @@ class Settings:
         self.pan_id: int = values["pan_id"]
         self.beacon_channel: int = values["beacon_channel"]
         self.data_channels: list[int] = values["data_channels"]
+        self.cell_channel: int = values["cell_channel"]
         self.policy: str = values["policy"]
+        self.scheme: dict[str, Any] = values["scheme"]  # each scheme reads its own options
         self.period_ms: int = values["period_ms"]
         self.battery_mc: int = values["battery_mc"]
         self.power_dbm: int = values["power_dbm"]
@@ -36,6 +38,7 @@ class Settings:
         self.frame_cpu_us: int = timing_us["frame_cpu"]
         self.wake_cpu_us: int = timing_us["wake_cpu"]
         self.sense_cpu_us: int = timing_us["sense_cpu"]
+        self.edge_cpu_us: int = timing_us["edge_cpu"]
         self.store_cpu_us: int = timing_us["store_cpu"]
         self.radio_start_us: int = timing_us["radio_start"]
         self.jitter_us: int = timing_us["jitter"]

@@ -2,14 +2,17 @@
 
 from .bridge import Bridge
 from .compat import ticks_add, ticks_diff
-from .link.schedule import ALWAYS_ON
+from .link.schedule import ALWAYS_ON, NEVER
 from .ports import RADIO
 from .station import NOT_SENT, Station
+from .wire.frame import ACCEPTED
+from .wire.packet import TABLE, after_first_hop, parse_down
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .interfaces import Board, Steps
     from .settings import Settings
+    from .wire.packet import Bytes
 
 
 class Sink(Station):
@@ -19,10 +22,21 @@ class Sink(Station):
         self.exchange.level = ALWAYS_ON
         self.exchange.roll_call = board.random.getrandbits(8)
         self.bridge = Bridge(self)
-        self.queue = self.bridge.queue
+        self.queues.append(self.bridge.queue)
 
     def accept(self, packet: memoryview, slot: int) -> int:
         return self.bridge.accept(packet, self.timebase.uptime(slot))
+
+    def install(self, rows: "Bytes", cycle_slots: int) -> None:
+        self.install_cells(rows, cycle_slots, None)
+
+    def queue_down(self, packet: "Bytes") -> int:
+        kind, _, first = parse_down(packet)
+        if first != self.settings.address:
+            return super().queue_down(packet)
+        if kind == TABLE:
+            self.staging.add_fragment(after_first_hop(packet))
+        return ACCEPTED
 
     def run(self) -> "Steps":
         while True:
@@ -42,13 +56,16 @@ class Sink(Station):
         while slot < schedule.slots:
             self.bridge.poll(timebase.uptime(slot))
             self.aim_down(slot)
-            if slot == beacon_slot:
+            cell_slot = self.timetable.next_slot(slot) if self.timetable else NEVER
+            if slot == cell_slot and self.timetable:
+                yield from self.timetable.run(slot)
+            elif slot == beacon_slot:
                 exchange.send_beacon(slot)
                 yield RADIO
             elif slot == self.down.slot:
                 yield from self.send_down()
             else:
-                stop = min(self.down.slot, (slot | (schedule.channel_slots - 1)) + 1)
+                stop = min(cell_slot, self.down.slot, (slot | (schedule.channel_slots - 1)) + 1)
                 if slot < beacon_slot:
                     stop = min(stop, beacon_slot)
                 channel = schedule.channel(key, slot)

@@ -11,6 +11,7 @@ from .link.timebase import Timebase
 from .memory import Memory
 from .ports import RADIO
 from .queue import Queue
+from .routing.staging import Staging
 from .wire import WireError
 from .wire.frame import (
     ACCEPTED,
@@ -24,13 +25,16 @@ from .wire.frame import (
     VERDICT_MASK,
 )
 from .wire.packet import parse_down
+from .wire.table import parse_cells
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Generator
 
     from .interfaces import Board, Steps
+    from .link.timetable import Timetable
     from .queue import Packet
+    from .sensor import Sensor
     from .settings import Settings
     from .wire.packet import Bytes
 
@@ -55,6 +59,9 @@ class Station:
         self.exchange = Exchange(settings, board.radio, schedule, self.timebase, self.charge)
         self.down_queue = Queue(_DOWN_PACKETS)
         self.down = Lane(schedule, board.random)
+        self.queues: "list[Queue]" = []  # all that hold upward packets
+        self.staging = Staging(self.install)
+        self.timetable: "Timetable | None" = None
         self.copies = 1  # of the frame answered last
         self._duplicates = Duplicates()
         self._link_seq = board.random.getrandbits(16)
@@ -62,6 +69,17 @@ class Station:
     def accept(self, packet: memoryview, slot: int) -> int:
         """Take a packet that a neighbour sent, and return the verdict."""
         raise NotImplementedError
+
+    def install(self, rows: "Bytes", cycle_slots: int) -> None:
+        """Put a whole table from the coordinator into effect."""
+        raise NotImplementedError
+
+    def install_cells(self, rows: "Bytes", cycle_slots: int, sensor: "Sensor | None") -> None:
+        from .link.timetable import Timetable
+
+        cells = parse_cells(rows, cycle_slots)
+        self.timetable = self.timetable or Timetable(self, sensor)
+        self.timetable.install(cells, cycle_slots)
 
     def level_of(self, address: int) -> int:
         """A neighbour's wake-up level, as far as we can rely on it."""
@@ -82,7 +100,7 @@ class Station:
                     verdict = self.accept(frame.packet(), slot)
                 except WireError:
                     # Accepted and dropped: sending it again would not mend it.
-                    exchange.bad_frames = (exchange.bad_frames + 1) & 0xFFFF
+                    exchange.count_bad_frame()
                 if verdict == ACCEPTED:
                     self._duplicates.remember(frame.src, frame.link_seq)
         self.copies = copies
@@ -92,6 +110,7 @@ class Station:
     def start_frame(self, lane: Lane, peer: int) -> None:
         self._link_seq = lane.link_seq = (self._link_seq + 1) & 0xFFFF
         lane.peer = peer
+        lane.slot = -1  # to be aimed
 
     def aim(self, lane: Lane, earliest: int) -> None:
         key = self.schedule.key(lane.peer, self.timebase.round_stamp)
@@ -103,10 +122,9 @@ class Station:
         self.exchange.begin(DATA, flags, lane.peer, lane.slot)
         self.exchange.outgoing.buffer[PACKET_AT : PACKET_AT + packet.length] = packet.view()
 
-    def attempt(self, lane: Lane, power_dbm: int) -> "Generator[int, None, int]":
+    def attempt(self, lane: Lane, channel: int, power_dbm: int) -> "Generator[int, None, int]":
         """Send the outgoing frame in the lane's slot, and return the outcome."""
         exchange = self.exchange
-        channel = self.schedule.channel(lane.key, lane.slot)
         exchange.send_in(lane.slot, channel, power_dbm)
         yield RADIO
         if not exchange.was_sent():
@@ -138,7 +156,8 @@ class Station:
         more = queue.count > 1 and queue.at(1).next_hop == lane.peer
         self.begin_data(lane, packet, more)
         self.exchange.outgoing.finish_data(lane.link_seq, packet.length)
-        outcome = yield from self.attempt(lane, self.settings.power_dbm)
+        channel = self.schedule.channel(lane.key, slot)
+        outcome = yield from self.attempt(lane, channel, self.settings.power_dbm)
         if outcome == BUSY:
             lane.refused(slot)
         elif outcome == UNANSWERED and lane.attempts < _DOWN_ATTEMPTS:

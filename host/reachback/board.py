@@ -15,6 +15,7 @@ class Timing:
     frame_cpu_us: int
     wake_cpu_us: int
     sense_cpu_us: int
+    edge_cpu_us: int
     store_cpu_us: int
     radio_start_us: int
     jitter_us: int

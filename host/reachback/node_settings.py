@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -15,6 +16,7 @@ DEFAULT_PAN_ID = 0x5242
 # The four channels that lie between and beyond the usual Wi-Fi channels 1, 6 and 11.
 BEACON_CHANNEL = 26
 DATA_CHANNELS = (15, 20, 25)
+CELL_CHANNEL = 24
 
 
 def node_settings(
@@ -23,6 +25,7 @@ def node_settings(
     address: int,
     is_sink: bool = False,
     policy: str = "mrhof",
+    scheme: Mapping[str, object] | None = None,
     period_s: float = 30.0,
     battery_j: float | None = None,
     pan_id: int = DEFAULT_PAN_ID,
@@ -40,7 +43,9 @@ def node_settings(
         "pan_id": pan_id,
         "beacon_channel": BEACON_CHANNEL,
         "data_channels": list(DATA_CHANNELS),
+        "cell_channel": CELL_CHANNEL,
         "policy": policy,
+        "scheme": dict(scheme or {}),
         "period_ms": period_ms,
         # Above about 300 Ah a node is as good as mains powered.
         "battery_mc": min(max(battery_mc, 1), WRAP_MASK),

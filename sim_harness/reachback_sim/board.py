@@ -9,7 +9,7 @@ from typing import Any
 
 from reachback.board import RadioBoard
 from reachback_node.ports import RADIO
-from reachback_node.wire.packet import READING, parse_up
+from reachback_node.wire.packet import PEER, READING, parse_up
 from reachback_sim.applications import AppSource
 from reachback_sim.events import Events
 from reachback_sim.interpreters import Firmware, Interpreter
@@ -95,7 +95,11 @@ class Board:
 
     def queued_readings(self) -> list[Key]:
         headers = map(parse_up, self.firmware.queued() if self.firmware else ())
-        return [(origin, boot, seq) for kind, origin, boot, seq, *_ in headers if kind == READING]
+        return [
+            (origin, boot, seq)
+            for kind, origin, boot, seq, *_ in headers
+            if kind in (READING, PEER)
+        ]
 
     # The firmware's trace port.
 
@@ -106,6 +110,12 @@ class Board:
 
     def sensed(self) -> None:
         self.clock.work(self._world.profile.timing.sense_cpu_us)
+
+    def searched(self, edges: int) -> None:
+        self.clock.work(edges * self._world.profile.timing.edge_cpu_us)
+
+    def received(self, origin: int, boot: int, seq: int) -> None:
+        self._world.ledger.arrived((origin, boot, seq))
 
     def taken(self, boot: int, seq: int, length: int) -> None:
         self._world.ledger.taken((self.address, boot, seq), length)

@@ -55,8 +55,7 @@ class InProcess:
         return next(self._steps)
 
     def queued(self) -> list[bytes]:
-        queue = self.node.queue
-        return [bytes(queue.at(index).view()) for index in range(queue.count)]
+        return [bytes(q.at(index).view()) for q in self.node.queues for index in range(q.count)]
 
     def counted_c(self) -> float:
         return self.node.charge.used_mc * 1e-3 + self.node.charge.used_nc * 1e-9

@@ -12,6 +12,7 @@ from reachback_sim.events import Events
 Key = tuple[int, int, int]
 """Origin, boot and seq."""
 
+_AT_THE_ORIGIN = ("queue_full", "unreachable", "refused")
 _DELAY_STEP_US = 10_000
 
 
@@ -52,30 +53,32 @@ class Ledger:
 
     def lost(self, key: Key, cause: str) -> None:
         """One copy is gone. Another may still arrive, unless the reading never left its node."""
-        if cause == "queue_full":
-            del self._taken_us[key]
-            self._dropped[cause] += 1
+        if cause in _AT_THE_ORIGIN:
+            self._dropped[cause] += self._taken_us.pop(key, -1) >= self._from_us
         elif key in self._taken_us:
             self._last_loss[key] = cause
 
     def add_reading(self, reading: Reading) -> None:
-        key = reading.address, reading.boot, reading.seq
+        self.arrived((reading.address, reading.boot, reading.seq))
+        for listener in self.on_stored:
+            listener(reading)
+
+    def arrived(self, key: Key) -> None:
+        """A reading has been stored, or a message has reached the node that it was for."""
         taken_us = self._taken_us.pop(key, None)
         self._last_loss.pop(key, None)
         if taken_us is None:
             self._duplicates += 1
         elif taken_us >= self._from_us:
-            self._delivered[reading.address] += 1
+            self._delivered[key[0]] += 1
             self._delays[round((self._events.now_us - taken_us) / _DELAY_STEP_US)] += 1
-        for listener in self.on_stored:
-            listener(reading)
 
     def add_names(self, names_id: int, names: list[str]) -> None:
         self.names[names_id] = names
 
     def tally(self, queued: Collection[Key]) -> Tally:
         """`queued` is what the nodes' queues really hold. Any other loss shows as unexplained."""
-        dropped = self._dropped.copy()
+        dropped = +self._dropped
         in_flight = 0
         for key, taken_us in self._taken_us.items():
             if taken_us >= self._from_us:

@@ -11,7 +11,7 @@ from reachback.board import RadioBoard
 from reachback.network import Link
 from reachback_node import ports
 from reachback_node.wire import frame as wire
-from reachback_node.wire.packet import READING
+from reachback_node.wire.packet import PEER, READING
 from reachback_sim.events import Events
 from reachback_sim.medium import Medium, Transmission
 from reachback_sim.meter import CONTROL, DATA, LISTENING, Meter
@@ -79,7 +79,7 @@ class Radio:
         kind = wire.kind_of(frame)
         if kind != wire.ACK:
             self._last_cause = (
-                DATA if kind == wire.DATA and frame[wire.PACKET_AT] == READING else CONTROL
+                DATA if kind == wire.DATA and frame[wire.PACKET_AT] in (READING, PEER) else CONTROL
             )
         self.length = length
         self._sending = sent = Transmission(

@@ -132,6 +132,7 @@ class Discovery:
             promising = 6 * neighbour.heard >= expected
             if (
                 expected < (_ENOUGH_SAMPLES if promising else _ENOUGH_TO_DISMISS)
+                or neighbour.followed
                 or neighbour is refreshed
                 or neighbour is time_source
                 or neighbour is tree.wanted

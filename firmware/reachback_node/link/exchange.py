@@ -9,7 +9,6 @@ from ..ports import DAMAGED, LATE, NO_RSSI
 from ..wire import WireError
 from ..wire.frame import (
     ACK,
-    ACK_BYTES,
     BEACON,
     BROADCAST,
     MAX_FRAME,
@@ -88,9 +87,12 @@ class Exchange:
         try:
             self.incoming.parse(length)
         except WireError:
-            self.bad_frames = (self.bad_frames + 1) & 0xFFFF
+            self.count_bad_frame()
             return False
         return True
+
+    def count_bad_frame(self) -> None:
+        self.bad_frames = (self.bad_frames + 1) & 0xFFFF
 
     def is_for_us(self, slot: int) -> bool:
         """True if the frame heard is addressed to us, and was made for this very slot."""
@@ -114,14 +116,16 @@ class Exchange:
         self.outgoing.begin(kind, flags, self._settings.address, dst, stamp, self.rank)
 
     def send_in(self, slot: int, channel: int, power_dbm: int) -> None:
-        self._send(channel, power_dbm, self._timebase.start_us(slot))
+        self._send(channel, power_dbm, self._timebase.start_us(slot), True)
 
     def was_sent(self) -> bool:
         return self._radio.length != LATE
 
-    def send_beacon(self, slot: int) -> None:
+    def send_beacon(self, slot: int, advert: bytes = b"") -> None:
         self.begin(BEACON, self.level, BROADCAST, slot)
-        self.outgoing.finish_beacon(self._timebase.news_age(slot), self.rank_age, self.roll_call)
+        self.outgoing.finish_beacon(
+            self._timebase.news_age(slot), self.rank_age, self.roll_call, advert
+        )
         self.send_in(slot, self._settings.beacon_channel, self._settings.power_dbm)
 
     def send_ack(self, slot: int, channel: int, verdict: int, copies: int) -> None:
@@ -133,12 +137,12 @@ class Exchange:
             self._timebase.news_age(slot), self.rank_age, self.roll_call, offset_us, copies
         )
         at_us = ticks_add(self.started_us, air_us(frame.length) + self._schedule.ack_delay_us)
-        self._send(channel, self._settings.power_dbm, at_us)
+        # It follows too closely for the CPU to sleep before it.
+        self._send(channel, self._settings.power_dbm, at_us, False)
 
-    def _send(self, channel: int, power_dbm: int, at_us: int) -> None:
+    def _send(self, channel: int, power_dbm: int, at_us: int, after_sleep: bool) -> None:
         frame = self.outgoing
         duration_us = air_us(frame.length)
         self._sent_end_us = ticks_add(at_us, duration_us)
-        # An acknowledgement follows too closely for the CPU to have slept before it.
-        self._charge.sent(duration_us, power_dbm, frame.length != ACK_BYTES)
+        self._charge.sent(duration_us, power_dbm, after_sleep)
         self._radio.send(frame.buffer, frame.length, channel, power_dbm, at_us)

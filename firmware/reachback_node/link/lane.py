@@ -46,6 +46,8 @@ class Lane:
     def next_round(self) -> None:
         self._not_before = max(0, self._not_before - self._schedule.slots)
         self.burst = 0
+        if self.peer != NOBODY:
+            self.slot = -1  # to be aimed anew
 
     def clear(self) -> None:
         """Be done with this frame, or with this peer for it."""

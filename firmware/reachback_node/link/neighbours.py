@@ -35,6 +35,7 @@ class Neighbour:
         self.lost = False  # it stopped answering, and has not answered since
         self.retry_round = 0
         self.pinned = False  # routes lead through it
+        self.followed = False  # a routing scheme wants its beacon in this round
         self.sample_slot = NEVER
         self.reported = -1
         self._patience = self._strikes = 0

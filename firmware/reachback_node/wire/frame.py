@@ -36,6 +36,7 @@ PACKET_AT = const(19)
 TAG_BYTES = const(4)
 MAX_PACKET = const(MAX_FRAME - PACKET_AT - TAG_BYTES)
 BEACON_BYTES = const(25)
+MAX_ADVERT = const(MAX_FRAME - BEACON_BYTES)
 PROBE_BYTES = const(21)
 ACK_BYTES = const(28)
 
@@ -47,6 +48,7 @@ _VERSION = const(0x10)  # below 0x40, which 6LoWPAN leaves to other protocols
 _KIND_MASK = const(0x07)
 _KIND_AT = const(9)
 _BODY_AT = const(17)
+_ADVERT_AT = const(21)
 _HEADER = "<HBHHHBBIH"
 _BEACON_BODY = "<HBB"
 _ACK_BODY = "<HBBhB"
@@ -104,7 +106,7 @@ class Frame:
             self.news_age, self.rank_age, self.roll_call, self.offset_us, self.copies = unpack_from(
                 _ACK_BODY, buffer, _BODY_AT
             )
-        elif kind == BEACON and length == BEACON_BYTES:
+        elif kind == BEACON and length >= BEACON_BYTES:
             self.news_age, self.rank_age, self.roll_call = unpack_from(
                 _BEACON_BODY, buffer, _BODY_AT
             )
@@ -116,9 +118,10 @@ class Frame:
         pack_into("<HBHHH", self.buffer, 0, _FRAME_CONTROL, stamp & 0xFF, self.pan_id, dst, src)
         pack_into("<BBIH", self.buffer, _KIND_AT, _VERSION | kind, flags, stamp, rank)
 
-    def finish_beacon(self, news_age: int, rank_age: int, roll_call: int) -> None:
+    def finish_beacon(self, news_age: int, rank_age: int, roll_call: int, advert: bytes) -> None:
         pack_into(_BEACON_BODY, self.buffer, _BODY_AT, news_age, rank_age, roll_call)
-        self._seal(BEACON_BYTES)
+        self.buffer[_ADVERT_AT : _ADVERT_AT + len(advert)] = advert
+        self._seal(BEACON_BYTES + len(advert))
 
     def finish_ack(
         self, news_age: int, rank_age: int, roll_call: int, offset_us: int, copies: int
@@ -138,6 +141,10 @@ class Frame:
 
     def packet(self) -> memoryview:
         return self.view[PACKET_AT : self.length - TAG_BYTES]
+
+    def advert(self) -> memoryview:
+        """What a routing scheme has put in a beacon."""
+        return self.view[_ADVERT_AT : self.length - TAG_BYTES]
 
     def _seal(self, length: int) -> None:
         end = length - TAG_BYTES

@@ -19,6 +19,10 @@ NAMES = const(0x02)
 STATUS = const(0x03)
 LINKS = const(0x04)
 ANSWER = const(0x05)
+COSTS = const(0x06)
+SIDEWAYS = const(0x40)  # with an upward header, but for the node that its body names first
+PEER = const(0x41)
+PEER_CONTROL = const(0x42)
 DOWNWARD = const(0x80)
 TABLE = const(0x81)
 COMMAND = const(0x82)
@@ -37,9 +41,11 @@ _HOPS_AT = const(9)
 _PATH_AT = const(2)
 
 
-def write_up(buffer: bytearray, kind: int, origin: int, boot: int, seq: int, body: "Bytes") -> int:
+def write_up(
+    buffer: bytearray, kind: int, origin: int, boot: int, seq: int, ceiling: int, body: "Bytes"
+) -> int:
     """Write a new upward packet and return its length."""
-    pack_into(_UP_HEADER, buffer, 0, kind, origin, boot, seq, 0, NO_CEILING, 0)
+    pack_into(_UP_HEADER, buffer, 0, kind, origin, boot, seq, 0, ceiling, 0)
     length = UP_HEADER_BYTES + len(body)
     buffer[UP_HEADER_BYTES:length] = body
     return length

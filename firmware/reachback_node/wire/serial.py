@@ -19,7 +19,7 @@ TO_HOST = b"#<"
 TO_SINK = b"#>"
 
 # To the host. Each is numbered by the sink's boot and a sequence number.
-HELLO = const(0x01)  # body: the sink's address, and the length of a slot
+HELLO = const(0x01)  # body: the sink's address, the length of a slot, its table's version
 UP = const(0x02)  # body: an upward packet
 DOWN_ACK = const(0x03)  # the DOWN of this number is in the sink's queue
 # To the sink.
@@ -55,17 +55,17 @@ def parse_line(text: bytes) -> "tuple[int, int, int, int, bytes]":
     return kind, session, seq, uptime_slots, message[_HEADER_BYTES:end]
 
 
-def pack_hello(address: int, slot_us: int) -> bytes:
-    return pack("<HI", address, slot_us)
+def pack_hello(address: int, slot_us: int, table_version: int) -> bytes:
+    return pack("<HIH", address, slot_us, table_version)
 
 
-def parse_hello(body: bytes) -> "tuple[int, int]":
-    if len(body) < 6:
+def parse_hello(body: bytes) -> "tuple[int, int, int]":
+    if len(body) < 8:
         raise WireError("hello length")
-    address, slot_us = unpack_from("<HI", body)
+    address, slot_us, table_version = unpack_from("<HIH", body)
     if not slot_us:
         raise WireError("hello values")
-    return address, slot_us
+    return address, slot_us, table_version
 
 
 class LineReader:

@@ -1,8 +1,8 @@
-"""Route tables, in fragments.
+"""The coordinator's tables, in fragments: routes, or the cells of a deadline's timetable.
 
-One kind of entry serves all three forms of table. Of the entries for its origin (or, if there
-are none, for any origin) a packet takes those with the greatest height below its ceiling, and
-among these shares by weight. So weighted next hops have one height, a path per origin has
+One kind of route entry serves all three forms of table. Of the entries for its origin (or, if
+there are none, for any origin) a packet takes those with the greatest height below its ceiling,
+and among these shares by weight. So weighted next hops have one height, a path per origin has
 entries by origin, and a next hop per hop budget has the budget as its height.
 """
 
@@ -15,17 +15,23 @@ from .frame import NOBODY
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Sequence
+
     from .packet import Bytes
 
 Entry = namedtuple("Entry", ("origin", "next_hop", "height", "weight", "power_dbm"))
+# From `slot` of each cycle on: so many slots to receive that origin's reading, then to send it.
+Cell = namedtuple("Cell", ("slot", "origin", "next_hop", "receives", "sends"))
 
 ANY_ORIGIN = const(0xFFFF)
 NO_TABLE = const(0)
 MAX_ENTRIES = const(128)
 MAX_WEIGHT = const(255)
-ENTRY_BYTES = const(8)
+ROW_BYTES = const(8)
 _ENTRY = "<HHHBb"
-_HEADER_BYTES = const(4)
+_CELL = "<HHHBB"
+_HEADER = "<HBBI"
+_HEADER_BYTES = const(8)
 
 
 def next_version(version: int) -> int:
@@ -36,33 +42,48 @@ def is_newer(version: int, than: int) -> bool:
     return than == NO_TABLE or 0 < (version - than) & 0xFFFF < 0x8000
 
 
-def pack_fragments(version: int, entries: "list[Entry]", room: int) -> "list[bytes]":
-    """Split a table into bodies of at most `room` bytes. An empty table takes one, too."""
-    step = (room - _HEADER_BYTES) // ENTRY_BYTES
-    if len(entries) > MAX_ENTRIES or step < 1:
+def pack_fragments(
+    version: int, rows: "Sequence[Entry | Cell]", room: int, cycle_slots: int = 0
+) -> "list[bytes]":
+    """Split a table into bodies of at most `room` bytes. A timetable has a cycle, routes none."""
+    step = (room - _HEADER_BYTES) // ROW_BYTES
+    if len(rows) > MAX_ENTRIES or step < 1:
         raise WireError("table too large")
+    layout = _CELL if cycle_slots else _ENTRY
     return [
-        pack("<HBB", version, len(entries), first)
-        + b"".join(pack(_ENTRY, *entry) for entry in entries[first : first + step])
-        for first in range(0, len(entries) or 1, step)
+        pack(_HEADER, version, len(rows), first, cycle_slots)
+        + b"".join(pack(layout, *row) for row in rows[first : first + step])
+        for first in range(0, len(rows) or 1, step)
     ]
 
 
-def parse_fragment(body: "Bytes") -> "tuple[int, int, int, Bytes]":
-    """Return the version, the table's size, this fragment's first index and its entries."""
-    count, rest = divmod(len(body) - _HEADER_BYTES, ENTRY_BYTES)
+def parse_fragment(body: "Bytes") -> "tuple[int, int, int, int, Bytes]":
+    """Return the version, the table's size, this fragment's first index, the cycle, the rows."""
+    count, rest = divmod(len(body) - _HEADER_BYTES, ROW_BYTES)
     if rest or count < 0:
         raise WireError("table fragment length")
-    version, total, first = unpack_from("<HBB", body)
-    if version == NO_TABLE or total > MAX_ENTRIES or first + count > total:
+    version, total, first, cycle_slots = unpack_from(_HEADER, body)
+    if version == NO_TABLE or total > MAX_ENTRIES or first + count > total or cycle_slots >> 29:
         raise WireError("table fragment header")
-    entries = body[_HEADER_BYTES:]
-    for index in range(count):
-        entry = entry_at(entries, index)
+    return version, total, first, cycle_slots, body[_HEADER_BYTES:]
+
+
+def parse_entries(rows: "Bytes") -> "list[Entry]":
+    entries = [Entry(*unpack_from(_ENTRY, rows, at)) for at in range(0, len(rows), ROW_BYTES)]
+    for entry in entries:
         if entry.next_hop >= NOBODY or not entry.height or not entry.weight:
             raise WireError("table entry")
-    return version, total, first, entries
+    return entries
 
 
-def entry_at(entries: "Bytes", index: int) -> Entry:
-    return Entry(*unpack_from(_ENTRY, entries, index * ENTRY_BYTES))
+def parse_cells(rows: "Bytes", cycle_slots: int) -> "list[Cell]":
+    """Cells come in order and do not overlap. The cycle's first slot is for taking readings."""
+    cells = [Cell(*unpack_from(_CELL, rows, at)) for at in range(0, len(rows), ROW_BYTES)]
+    free = 1
+    for cell in cells:
+        if cell.slot < free or (cell.sends and cell.next_hop >= NOBODY):
+            raise WireError("cell")
+        free = cell.slot + cell.receives + cell.sends
+    if free > cycle_slots:
+        raise WireError("cells beyond the cycle")
+    return cells

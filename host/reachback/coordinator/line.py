@@ -24,6 +24,7 @@ class SinkLine:
 
     def __init__(self, session: int) -> None:
         self.sink: int | None = None
+        self.sink_table_version = 0
         self.slot_s = 0.0
         self.now_s = 0.0
         """The sink's clock, from when we first heard it. It stands still while the sink reboots."""
@@ -53,7 +54,7 @@ class SinkLine:
         for kind, session, seq, uptime_slots, body in self._reader.feed(data):
             if kind == serial.HELLO:
                 try:
-                    self.sink, slot_us = serial.parse_hello(body)
+                    self.sink, slot_us, self.sink_table_version = serial.parse_hello(body)
                 except WireError:
                     self._reader.damaged += 1
                     continue

@@ -4,6 +4,7 @@ A call is one line of JSON on standard output. One that has a result waits for a
 """
 
 import builtins
+import gc
 import json
 import sys
 from binascii import hexlify, unhexlify
@@ -11,6 +12,8 @@ from binascii import hexlify, unhexlify
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_STEPS_PER_COLLECTION = 256
 
 
 def _tell(*call: "Any") -> None:
@@ -56,6 +59,7 @@ class Board:
 
     def __init__(self, settings: "Any") -> None:
         self.radio = _Radio()
+        self._steps = 0
         self.sensors = _Sensors()
         self.clock = self.storage = self.random = self.serial = self.trace = self
         # What an application prints must not be taken for a call.
@@ -95,6 +99,12 @@ class Board:
     def sensed(self) -> None:
         _tell("sensed")
 
+    def searched(self, edges: int) -> None:
+        _tell("searched", edges)
+
+    def received(self, origin: int, boot: int, seq: int) -> None:
+        _tell("received", origin, boot, seq)
+
     def taken(self, boot: int, seq: int, length: int) -> None:
         _tell("taken", boot, seq, length)
 
@@ -102,13 +112,14 @@ class Board:
         _tell("dropped", origin, boot, seq, cause)
 
     def _wait(self, when_us: int) -> "Any":
+        self._steps += 1
+        if self._steps % _STEPS_PER_COLLECTION == 0:
+            gc.collect()
         answer = _ask("wait", when_us)
         while answer == "inspect":
-            import gc
-
             gc.collect()
             heap_bytes = gc.mem_alloc()
             node = __import__("__main__").node
-            queued = [_hex(node.queue.at(index).view()) for index in range(node.queue.count)]
+            queued = [_hex(q.at(index).view()) for q in node.queues for index in range(q.count)]
             answer = _ask(queued, node.charge.used_mc, node.charge.used_nc, heap_bytes)
         return answer

@@ -1,0 +1,82 @@
+"""A battery node's wake-ups, and the packets that arrive in them."""
+
+from .link.lane import BURST_MISSES
+from .link.wakeups import Wakeups
+from .station import NOT_SENT
+from .wire import WireError
+from .wire.frame import ACCEPTED, ATTEMPTS_MASK, DATA, MORE
+from .wire.packet import (
+    COMMAND,
+    DOWNWARD,
+    TABLE,
+    advance_down,
+    after_first_hop,
+    parse_down,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .sensor import Sensor
+
+
+class Receiver:
+    def __init__(self, node: "Sensor") -> None:
+        self._node = node
+        self.wakeups = Wakeups(node.schedule)
+        self.burst = 0  # slots that we stay for a sender who has more
+        self.receptions = 0
+
+    def next_round(self) -> None:
+        self.burst = 0
+        self.wakeups.next_round()
+        self._node.exchange.level = self.wakeups.level
+
+    def on_wakeup(self, slot: int, channel: int) -> bool:
+        """True if a frame came, and its acknowledgement is on its way."""
+        node = self._node
+        in_burst = self.burst
+        if in_burst:
+            self.burst -= 1
+        if not node.exchange.heard():
+            if node.exchange.collided and not in_burst:
+                self.wakeups.count(1)
+            return False
+        verdict = node.acknowledge(slot, channel)
+        if verdict == NOT_SENT:
+            return False
+        frame = node.exchange.incoming
+        if not in_burst:
+            # A frame that comes again tells again of the attempts before its first copy.
+            self.wakeups.count(1 + (frame.flags & ATTEMPTS_MASK) // node.copies)
+        if frame.kind == DATA:
+            self.receptions = (self.receptions + 1) & 0xFFFF
+            self.burst = BURST_MISSES if frame.flags & MORE and verdict == ACCEPTED else 0
+        return True
+
+    def after_ack(self, slot: int) -> None:
+        """What could wait until the sender had its answer."""
+        node = self._node
+        frame = node.exchange.incoming
+        node.neighbours.admit(frame.src, frame.rank)
+        node.commands.carry_out(node.timebase.uptime(slot))
+        if node.uplink.peers:
+            node.uplink.peers.hand_over(node.timebase.uptime(slot))
+
+    def accept(self, packet: memoryview, slot: int) -> int:
+        node = self._node
+        if not packet[0] & DOWNWARD:
+            uptime = node.timebase.uptime(slot)
+            if node.timetable and node.timetable.takes(packet, uptime):
+                return ACCEPTED
+            return node.uplink.accept(packet, node.exchange.incoming.rank, uptime)
+        kind, hops, first = parse_down(packet)
+        if first != node.settings.address:
+            raise WireError("downward packet for another node")
+        if hops > 1:
+            return node.queue_down(advance_down(packet))
+        body = after_first_hop(packet)
+        if kind == COMMAND:
+            node.commands.take(body)
+        elif kind == TABLE and node.staging.add_fragment(body):
+            node.reporter.report_status()
+        return ACCEPTED

@@ -1,0 +1,123 @@
+"""A battery node's attempts: its queue of packets, and its probes."""
+
+from .compat import ticks_diff
+from .link.lane import Lane
+from .link.schedule import ALWAYS_ON
+from .station import NOT_SENT, UNANSWERED
+from .wire.frame import ACCEPTED, BUSY, NOBODY, PACKET_AT, PROBE, WRONG_WAY
+from .wire.packet import parse_up, rewrite_up
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Generator
+
+    from .interfaces import Steps
+    from .queue import Packet
+    from .sensor import Sensor
+
+
+class Sender:
+    def __init__(self, node: "Sensor") -> None:
+        self._node = node
+        self._queue = node.uplink.queue
+        self.up = Lane(node.schedule, node.board.random)
+        self.probe = Lane(node.schedule, node.board.random)
+        self.attempts = self.sent = 0
+
+    def next_round(self) -> None:
+        self.up.next_round()
+        self.probe.next_round()
+        self._node.down.next_round()
+
+    def aim_lanes(self, slot: int, wakeup_slot: int) -> None:
+        """Give every lane that has something to send a slot from `slot` on."""
+        node = self._node
+        up = self.up
+        if up.peer == NOBODY and self._queue.count and node.timebase.calibrated:
+            peer = node.uplink.route_first()
+            if peer != NOBODY:
+                node.start_frame(up, peer)
+        if up.slot < slot:
+            node.aim(up, slot)
+        if up.slot == wakeup_slot and up.level == ALWAYS_ON:
+            node.aim(up, wakeup_slot + 1)  # the sink can wait, and our children cannot
+        if node.down_queue.count and (node.down.peer == NOBODY or node.down.slot < slot):
+            node.aim_down(slot)
+        probe = self.probe
+        if probe.peer == NOBODY:
+            target = node.discovery.probe()
+            if target:
+                probe.peer = target.address
+                # Everyone picks a target as the round begins: spread out over it.
+                spread = node.schedule.slots >> (1 if node.tree.parent else 3)
+                node.aim(probe, slot + node.board.random.getrandbits(9) % spread)
+        elif probe.slot < slot:
+            node.aim(probe, slot)
+
+    def send_up(self) -> "Steps":
+        node = self._node
+        lane = self.up
+        queue = self._queue
+        slot, peer = lane.slot, lane.peer
+        more = queue.count > 1 and node.uplink.route(queue.at(1), peer) == peer
+        channel = node.schedule.channel(lane.key, slot)
+        outcome = yield from self.send(lane, queue.at(0), more, channel)
+        neighbour = node.neighbours.by_address.get(peer)
+        if outcome == ACCEPTED:
+            queue.pop()
+            lane.delivered(slot, more)
+        elif outcome == BUSY:
+            lane.refused(slot)
+        elif outcome == UNANSWERED and neighbour and not neighbour.lost:
+            lane.missed(slot, neighbour.etx)
+        elif outcome != NOT_SENT:
+            lane.clear()
+            for index in range(queue.count):
+                if queue.at(index).next_hop == peer:
+                    queue.at(index).next_hop = NOBODY
+
+    def send(
+        self, lane: Lane, packet: "Packet", more: bool, channel: int
+    ) -> "Generator[int, None, int]":
+        """Make one attempt in the lane's slot, learn from it, and return its outcome."""
+        node = self._node
+        node.begin_data(lane, packet, more)
+        frame = node.exchange.outgoing
+        hops = parse_up(packet.buffer)[4] + 1
+        age_slots = max(0, ticks_diff(node.timebase.uptime(lane.slot), packet.born))
+        rewrite_up(frame.buffer, PACKET_AT, hops, packet.height, age_slots)
+        frame.finish_data(lane.link_seq, packet.length)
+        outcome = yield from node.attempt(lane, channel, packet.power_dbm)
+        if outcome != NOT_SENT:
+            self.attempts = (self.attempts + 1) & 0xFFFF
+            self.sent = (self.sent + (outcome == ACCEPTED)) & 0xFFFF
+            self._learn(outcome, lane)
+        return outcome
+
+    def send_probe(self) -> "Steps":
+        node = self._node
+        lane = self.probe
+        node.exchange.begin(PROBE, 0, lane.peer, lane.slot)
+        node.exchange.outgoing.finish_probe()
+        channel = node.schedule.channel(lane.key, lane.slot)
+        outcome = yield from node.attempt(lane, channel, node.settings.power_dbm)
+        if outcome != NOT_SENT:
+            self._learn(outcome, lane)
+        lane.clear()
+
+    def _learn(self, outcome: int, lane: Lane) -> None:
+        node = self._node
+        neighbour = node.neighbours.by_address.get(lane.peer)
+        if neighbour is None:
+            return
+        was_lost = neighbour.lost
+        if outcome == UNANSWERED:
+            neighbour.count_miss(node.neighbours.round)
+        else:
+            neighbour.count_ack(node.exchange.incoming.copies)
+            node.membership.on_ack(neighbour, lane.slot)
+        changed = neighbour.lost != was_lost
+        if changed and neighbour.pinned:
+            node.reporter.report_links()
+        if changed or outcome == WRONG_WAY or node.tree.parent is None:
+            node.membership.choose_parent(lane.slot)
