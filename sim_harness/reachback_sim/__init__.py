@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from reachback_sim.demos import demo
     from reachback_sim.runs import emulate
+    from reachback_sim.testbed.runner import run_testbed
 
-__all__ = ["demo", "emulate"]
+__all__ = ["demo", "emulate", "run_testbed"]
 
-_HOMES = {"demo": "demos", "emulate": "runs"}
+_HOMES = {"demo": "demos", "emulate": "runs", "run_testbed": "testbed.runner"}
 
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
 

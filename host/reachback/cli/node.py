@@ -1,0 +1,87 @@
+"""`reachback node`: the commands that go down to one node."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from reachback.cli import output
+from reachback.cli.options import DURATION, json_option
+from reachback.cli.site_option import site_option
+from reachback.cli.status import command_state
+from reachback.errors import InputError
+
+
+@click.group("node")
+def command() -> None:
+    """Send a node a message, a period, a new battery or its retirement."""
+
+
+def _to_a_node(function: Callable[..., None]) -> click.Command:
+    wait_option = click.option(
+        "--wait",
+        "wait_s",
+        type=DURATION,
+        default="0s",
+        help="Wait this long for the node's answer, and fail without a confirmation.",
+    )
+    node_argument = click.argument("node")
+    return command.command()(node_argument(site_option(wait_option(json_option(function)))))
+
+
+@_to_a_node
+@click.argument("text")
+@click.option("--hex", "is_hex", is_flag=True, help="TEXT is bytes in hexadecimal.")
+def message(text: str, is_hex: bool, **options: Any) -> None:
+    """Hand TEXT to on_message in the node's application."""
+    try:
+        data = bytes.fromhex(text) if is_hex else os.fsencode(text)
+    except ValueError:
+        raise InputError(f"{text[:50]!r} is not hexadecimal", "Write it as 01ff") from None
+    _send("message", data, **options)
+
+
+@_to_a_node
+@click.argument("period_s", metavar="PERIOD", type=DURATION)
+def period(period_s: float, **options: Any) -> None:
+    """Change the time between the node's readings."""
+    _send("period", period_s, **options)
+
+
+@_to_a_node
+@click.option("--mah", type=float, metavar="N", help="Its capacity. Default: as before.")
+def battery(mah: float | None, **options: Any) -> None:
+    """Declare that the node has a new battery."""
+    _send("battery", mah, **options)
+
+
+@_to_a_node
+def retire(**options: Any) -> None:
+    """Make the node leave the network and sleep, until its power is cycled."""
+    _send("retire", None, **options)
+
+
+def _send(
+    kind: str, value: bytes | float | None, site: str, node: str, wait_s: float, as_json: bool
+) -> None:
+    from reachback.site.commands import send_command
+    from reachback.site.folder import Site
+
+    with output.progress("Waiting for the node", None):
+        sent = send_command(site, node, kind, value, wait_s=wait_s)
+    if as_json:
+        output.print_json(sent)
+    else:
+        output.say(f"Node {sent['node']}, {sent['text']}: {command_state(sent)}.")
+    if sent["state"] == "pending" and not as_json:
+        is_running = Site(site).announced_url() is not None
+        output.say(
+            "`reachback status` shows its fate."
+            if is_running
+            else "The coordinator is not running. It will send this when it starts."
+        )
+    if wait_s and sent["state"] != "confirmed":
+        click.get_current_context().exit(1)

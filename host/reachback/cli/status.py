@@ -1,0 +1,87 @@
+"""`reachback status`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from reachback.cli import output
+from reachback.cli.options import json_option
+from reachback.cli.site_option import site_option
+
+_NODE_HEADERS = (
+    "Node", "Name", "State", "Heard", "Time left", "Basis", "Battery", "Reported",
+    "Delivered", "Delay",
+)  # fmt: skip
+_COMMAND_ROWS = 5
+_AGE_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
+
+
+@click.command("status")
+@site_option
+@json_option
+def command(site: str, as_json: bool) -> None:
+    """Show a site's sink, nodes and commands."""
+    from reachback.site.status import status
+
+    result = status(site)
+    if as_json:
+        output.print_json(result)
+        return
+    output.say(_headline(result))
+    for problem in result["problems"]:
+        output.say(problem["text"])
+    if result["never_heard"]:
+        output.say(f"In site.toml, and never heard: {output.some_of(result['never_heard'])}.")
+    if result["nodes"]:
+        output.say()
+        output.print_table(_NODE_HEADERS, map(_node_row, result["nodes"]), left=(0, 1, 2, 5))
+    elif result["connected"]:
+        output.say("No node has joined yet. Power one on near the sink, and give it a few minutes.")
+    if result["commands"]:
+        output.say()
+        rows = [
+            (each["time"], each["node"], each["text"], command_state(each))
+            for each in result["commands"][:_COMMAND_ROWS]
+        ]
+        output.print_table(("Sent", "Node", "Command", "State"), rows, left=(0, 1, 2, 3))
+
+
+def command_state(command: dict[str, Any]) -> str:
+    return ": ".join(filter(None, (command["state"], command["reason"])))
+
+
+def _headline(result: dict[str, Any]) -> str:
+    parts = [f"sink connected on {result['port']}" if result["connected"] else "sink not connected"]
+    if result["emulated_speed"]:
+        parts.append(f"emulated at {result['emulated_speed']:g} times real time")
+    states = Counter(node["state"] for node in result["nodes"])
+    parts += [f"{count:,} {state}" for state, count in sorted(states.items())]
+    parts += [f"routing {result['site']['routing']}", f"{result['readings']:,} readings"]
+    return f"{result['site']['name']}: {', '.join(parts)}."
+
+
+def _node_row(node: dict[str, Any]) -> tuple[str, ...]:
+    def figure(name: str, wording: Callable[[Any], str], part: str = "value") -> str:
+        return wording(node[name][part]) if node[name] else "-"
+
+    return (
+        str(node["id"]),
+        node["name"],
+        node["state"],
+        _ago(node["heard_age_s"]),
+        figure("days_left", lambda days: output.days(days * 86400)),
+        figure("days_left", str, "basis"),
+        figure("battery", output.per_cent),
+        figure("battery", _ago, "age_s"),
+        figure("delivery", output.per_cent),
+        figure("delay_s", "{:.1f} s".format),
+    )
+
+
+def _ago(age_s: float) -> str:
+    unit, unit_s = next((each for each in _AGE_UNITS if age_s >= 2 * each[1]), ("s", 1))
+    return f"{age_s / unit_s:.0f} {unit} ago"

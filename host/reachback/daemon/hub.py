@@ -1,0 +1,112 @@
+"""The serial line's thread: it alone touches the coordinator's core, and it never waits."""
+
+from __future__ import annotations
+
+import secrets
+import threading
+import time
+
+import numpy as np
+
+from reachback.coordinator import Coordinator, Reading
+from reachback.coordinator.commands import Command
+from reachback.daemon.jobs import Jobs
+from reachback.daemon.port import Port
+from reachback.daemon.recorder import Recorder
+from reachback.daemon.watch import Clock, Watch
+from reachback.routings import HOST_ROUTINGS
+from reachback.site import commands
+from reachback.site.database import Connection
+from reachback.site.records import Batch, Event, Outcome, StoredReading, now_ms
+from reachback.site.settings import Settings
+
+_LOOK_GAP_S = 0.25
+
+
+class Hub:
+    """It is the core's store. `db` is read only here, for what earlier runs have learned."""
+
+    def __init__(
+        self, db: Connection, settings: Settings, port: Port, recorder: Recorder, jobs: Jobs
+    ) -> None:
+        self.core = Coordinator(
+            settings.board,
+            self,
+            routing=settings.routing if settings.routing in HOST_ROUTINGS else None,
+            session=secrets.randbits(16),
+            min_pdr=settings.min_pdr,
+            submit=jobs.submit,
+        )
+        self._port, self._recorder = port, recorder
+        self._watch = Watch(db, self.core)
+        self._batch = Batch(routes=None if settings.routing in HOST_ROUTINGS else {})
+        self._clock = Clock(0.0, now_ms(), 1.0)
+        self._heard: list[tuple[float, Reading]] = []
+        self._under_way: list[tuple[commands.Pending, Command]] = []
+        self._look_at_s = 0.0
+
+    def add_reading(self, reading: Reading) -> None:
+        self._heard.append((self.core.line.now_s, reading))
+
+    def add_names(self, names_id: int, names: list[str]) -> None:
+        self._batch.names[names_id] = names
+
+    def run(self, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            data = self._port.read()
+            # What goes unread goes unacknowledged, and the sink repeats it.
+            if not self._recorder.is_stalled:
+                self._step(data)
+
+    def _step(self, data: bytes) -> None:
+        while self._recorder.new_commands:
+            stored = self._recorder.new_commands.popleft()
+            code = commands.CODES[stored.kind]
+            command = self.core.command(stored.node, code, stored.argument, stored.number)
+            self._under_way.append((stored, command))
+        answer = b""
+        if data:
+            answer = self.core.receive(data)
+            if self.core.line.now_s != self._clock.sink_s or self._heard:
+                self._clock = Clock(self.core.line.now_s, now_ms(), self._port.emulated_speed or 1)
+            self._take_readings()
+            self._settle_commands()
+        if time.monotonic() >= self._look_at_s:
+            self._look_at_s = time.monotonic() + _LOOK_GAP_S
+            self._watch.look(self._batch, self._clock)
+        batch, self._batch = self._batch, Batch()
+        self._recorder.submit(batch, answer)
+
+    def _take_readings(self) -> None:
+        for left_sink_s, reading in self._heard:
+            stored = StoredReading(
+                self._clock.wall_ms(left_sink_s - reading.age_s),
+                reading.address,
+                reading.boot,
+                reading.seq,
+                round((self._clock.sink_s - left_sink_s + reading.age_s) * 1000),
+                reading.hops,
+                reading.names_id,
+                f"[{','.join(map(_number, reading.values))}]",
+            )
+            self._batch.readings.append(stored)
+            self._watch.on_reading(self._batch, stored, self._clock)
+        self._heard.clear()
+
+    def _settle_commands(self) -> None:
+        for stored, command in [each for each in self._under_way if each[1].state != "pending"]:
+            self._under_way.remove((stored, command))
+            time_ms, reason = now_ms(), command.reason or None
+            self._batch.outcomes.append(Outcome(command.state, reason, time_ms, stored.id))
+            what = commands.wording(stored.kind, stored.argument)
+            text = f"The {what} failed: {reason}." if reason else f"Confirmed the {what}."
+            self._batch.events.append(Event(time_ms, command.state, stored.node, text))
+            if stored.kind == "retire":
+                self._watch.retire(self._batch, stored.node, is_confirmed=reason is None)
+
+
+def _number(value: float | None) -> str:
+    """Nodes send single precision: 21.3 should not come out as 21.299999237060547."""
+    if value is None:
+        return "null"
+    return str(np.float32(value)) if isinstance(value, float) else str(value)

@@ -1,0 +1,170 @@
+"""Compares the core's picture with the stored one, and turns each change into records."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from typing import NamedTuple
+
+from reachback.coordinator import Coordinator
+from reachback.coordinator.nodes import KnownNode
+from reachback.daemon.link_watch import LinkWatch
+from reachback.site import records, summaries
+from reachback.site.database import Connection, fact
+from reachback.site.records import Batch, Event, NodeRecord, NodeState, StoredReading, now_ms
+from reachback_node.wire.frame import NOBODY
+from reachback_node.wire.reports import Status
+
+_SHORTEST_DRAIN_WINDOW_S = 600.0
+_DRAIN_REPORTS = 20  # about six hours
+# After a restart a node gets this long, and three periods, to be heard again.
+_ROLL_CALL_S = 180.0
+_LONGEST_REPORT_GAP_S = 1500.0
+_STAMP_ERROR_S = 5.0
+
+
+class Clock(NamedTuple):
+    """One moment on both clocks."""
+
+    sink_s: float
+    host_ms: int
+    speed: float
+
+    def wall_ms(self, sink_s: float) -> int:
+        return self.host_ms - round((self.sink_s - sink_s) * 1000 / self.speed)
+
+
+class _Drain:
+    """A node's mean current, from the charge that it counted between its reports."""
+
+    def __init__(self) -> None:
+        self._reports: deque[tuple[float, float, int]] = deque(maxlen=_DRAIN_REPORTS)
+
+    def add(self, made_s: float, used_c: float, status: Status) -> float | None:
+        if self._reports:
+            _, used_before_c, period_ms = self._reports[-1]
+            if used_c < used_before_c or period_ms != status.period_ms or not status.settled:
+                self._reports.clear()
+        if not status.settled:
+            return None
+        self._reports.append((made_s, used_c, status.period_ms))
+        first_s, first_c, _ = self._reports[0]
+        if made_s - first_s < _SHORTEST_DRAIN_WINDOW_S:
+            return None
+        return (used_c - first_c) / (made_s - first_s)
+
+
+class Watch:
+    def __init__(self, db: Connection, core: Coordinator) -> None:
+        self._core = core
+        self._sink: int | None = fact(db, "sink")
+        self._nodes = records.load_nodes(db)
+        self._links = LinkWatch(records.load_links(db), core)
+        self._statuses: dict[int, Status] = {}
+        self._drains: dict[int, _Drain] = defaultdict(_Drain)
+        self._newest_ms: dict[int, int] = dict(
+            db.execute(
+                "SELECT address, coalesce((SELECT max(time_ms) FROM readings WHERE node = address)"
+                ", 0) FROM nodes"
+            )
+        )
+        self._plans_adopted = 0
+        self._plans_failed = 0
+
+    def on_reading(self, batch: Batch, reading: StoredReading, clock: Clock) -> None:
+        if reading.time_ms <= self._newest_ms.get(reading.node, 0):
+            return
+        self._newest_ms[reading.node] = reading.time_ms
+        record = self._record(batch, reading.node)
+        if record.boot != reading.boot:
+            if record.boot is not None:
+                batch.events.append(Event(now_ms(), "rebooted", reading.node, "Rebooted."))
+            self._store(batch, record._replace(boot=reading.boot))
+        # A node that retires still delivers what it took before.
+        error_ms = _STAMP_ERROR_S * 1000 / clock.speed
+        if record.state == "retired" and reading.time_ms > record.state_ms + error_ms:
+            self._enter(batch, reading.node, "online", "joined", "Back from retirement.")
+
+    def retire(self, batch: Batch, address: int, *, is_confirmed: bool) -> None:
+        if is_confirmed:
+            self._enter(batch, address, "retired", "retired", "Left the network.")
+        elif address not in self._core.living:
+            self._enter(batch, address, "retired", "retired", "Silent, so it counts as retired.")
+
+    def look(self, batch: Batch, clock: Clock) -> None:
+        core = self._core
+        if core.line.sink is None:
+            return
+        if core.line.sink != self._sink:
+            self._sink = batch.facts["sink"] = core.line.sink
+        for address, node in core.nodes.items():
+            self._record(batch, address)
+            if node.status is not None and node.status is not self._statuses.get(address):
+                self._statuses[address] = node.status
+                self._on_status(batch, node, node.status, clock)
+        for record in list(self._nodes.values()):
+            self._mind_silence(batch, record)
+        self._links.look(batch, clock.wall_ms)
+        self._mind_plans(batch)
+
+    def _record(self, batch: Batch, address: int) -> NodeRecord:
+        if address not in self._nodes:
+            self._nodes[address] = NodeRecord(address, "online", 0)
+            self._enter(batch, address, "online", "joined", "Joined.")
+        return self._nodes[address]
+
+    def _store(self, batch: Batch, record: NodeRecord) -> None:
+        self._nodes[record.address] = batch.nodes[record.address] = record
+
+    def _enter(self, batch: Batch, address: int, state: NodeState, kind: str, text: str) -> None:
+        self._store(batch, self._nodes[address]._replace(state=state, state_ms=now_ms()))
+        batch.events.append(Event(now_ms(), kind, address, text))
+
+    def _on_status(self, batch: Batch, node: KnownNode, status: Status, clock: Clock) -> None:
+        record, made_ms = self._nodes[node.address], clock.wall_ms(node.status_s)
+        battery_c, used_c = status.battery_mc / 1e3, status.used_mc / 1e3 + status.used_uc / 1e6
+        left_c, period_s = max(battery_c - used_c, 0.0), status.period_ms / 1000
+        if drain_a := self._drains[node.address].add(node.status_s, used_c, status):
+            record = record._replace(drain_ms=made_ms, drain_a=drain_a)
+        elif period_s != record.period_s:
+            record = record._replace(drain_ms=None, drain_a=None)
+        self._store(
+            batch,
+            record._replace(
+                report_ms=made_ms,
+                period_s=period_s,
+                parent=None if status.parent == NOBODY else status.parent,
+                battery_c=battery_c,
+                left_c=left_c,
+                dropped=status.dropped,
+                app_errors=status.app_errors,
+            ),
+        )
+        batch.batteries.append(
+            summaries.Sample(made_ms, summaries.BATTERY, node.address, left_c / battery_c)
+        )
+
+    def _mind_silence(self, batch: Batch, record: NodeRecord) -> None:
+        attended_s = self._core.line.attended_s
+        if (node := self._core.nodes.get(record.address)) is not None:
+            is_silent = node.is_silent(attended_s)
+            if record.state == "silent" and not is_silent:
+                self._enter(batch, record.address, "online", "returned", "Heard again.")
+        else:
+            gap_s = min(record.period_s or 0.0, _LONGEST_REPORT_GAP_S)
+            is_silent = attended_s > _ROLL_CALL_S + 3 * gap_s
+        if record.state == "online" and is_silent:
+            text = "Gone silent. Check its battery, and the nodes around it."
+            self._enter(batch, record.address, "silent", "silent", text)
+
+    def _mind_plans(self, batch: Batch) -> None:
+        core = self._core
+        if core.plans_adopted != self._plans_adopted and core.plan is not None:
+            self._plans_adopted = core.plans_adopted
+            batch.routes = dict(core.plan.flows_hz)
+            senders = len({src for src, _ in batch.routes})
+            text = f"New routes for {senders} nodes, over {len(batch.routes)} links."
+            batch.events.append(Event(now_ms(), "replanned", None, text))
+        if core.plans_failed != self._plans_failed:
+            self._plans_failed = core.plans_failed
+            text = "Planning failed, so the nodes keep their routes. The log has the cause."
+            batch.events.append(Event(now_ms(), "planning_failed", None, text))

@@ -1,0 +1,149 @@
+"""Commands to nodes. They wait in the database, so they outlast a restart of the daemon."""
+
+from __future__ import annotations
+
+import secrets
+import time
+from typing import Any, NamedTuple
+
+from reachback.board import COULOMBS_PER_MAH
+from reachback.errors import InputError, ReachbackError
+from reachback.site import database
+from reachback.site.database import Connection, scalar
+from reachback.site.folder import Site, SitePath
+from reachback.site.records import now_ms
+from reachback.site.settings import MOST_BATTERY_MAH
+from reachback.site.times import iso
+from reachback_node.wire import commands as wire
+from reachback_node.wire.packet import down_room
+
+CODES = {
+    "message": wire.TO_APP,
+    "period": wire.SET_PERIOD,
+    "battery": wire.NEW_BATTERY,
+    "retire": wire.RETIRE,
+}
+MESSAGE_BYTES = down_room(1) - wire.COMMAND_HEADER_BYTES
+MOST_PENDING = 1000
+
+_LONGEST_PERIOD_S = 12 * 86400
+_POLL_S = 0.2
+
+
+class Pending(NamedTuple):
+    id: int
+    node: int
+    kind: str
+    argument: bytes
+    number: int
+
+
+def send_command(
+    site: SitePath,
+    node: int | str,
+    kind: str,
+    value: str | bytes | float | None = None,
+    *,
+    wait_s: float = 0.0,
+) -> dict[str, Any]:
+    """Queue a command, and return it as it stands after at most `wait_s`.
+
+    `kind` is "message" (`value` is text or bytes), "period" (seconds), "battery" (mAh, or None
+    for the same as before) or "retire".
+    """
+    folder = Site.existing(site)
+    address = folder.settings().find_node(node)
+    with database.opened(folder.database_file, write=True) as db:
+        command = queue(db, address, kind, value)
+        give_up_s = time.monotonic() + wait_s
+        while command["state"] == "pending" and time.monotonic() < give_up_s:
+            time.sleep(_POLL_S)
+            command = find(db, command["id"]) or command
+    return command
+
+
+def queue(db: Connection, node: int, kind: object, value: object) -> dict[str, Any]:
+    argument = _argument(kind, value)
+    with database.transaction(db):
+        if scalar(db, "SELECT 1 FROM nodes WHERE address = ?", node) is None:
+            cure = "Name one of the battery nodes that `reachback status` lists"
+            raise InputError(f"node {node} has never reported to this site", cure)
+        if scalar(db, "SELECT count(*) FROM commands WHERE state = 'pending'") >= MOST_PENDING:
+            raise ReachbackError(f"{MOST_PENDING:,} commands are pending. Wait for some to settle.")
+        row = db.execute(
+            "INSERT INTO commands (time_ms, node, kind, argument, number) VALUES (?, ?, ?, ?, ?) "
+            "RETURNING *",
+            (now_ms(), node, kind, argument, secrets.randbits(30)),
+        ).fetchall()[0]
+    return _describe(row)
+
+
+def pending(db: Connection, after_id: int) -> list[Pending]:
+    rows = db.execute(
+        "SELECT id, node, kind, argument, number FROM commands "
+        "WHERE state = 'pending' AND id > ? ORDER BY id",
+        (after_id,),
+    )
+    return [Pending(*row) for row in rows]
+
+
+def find(db: Connection, command_id: int) -> dict[str, Any] | None:
+    row = db.execute("SELECT * FROM commands WHERE id = ?", (command_id,)).fetchone()
+    return None if row is None else _describe(row)
+
+
+def recent(db: Connection, limit: int) -> list[dict[str, Any]]:
+    rows = db.execute("SELECT * FROM commands ORDER BY id DESC LIMIT ?", (limit,))
+    return [_describe(row) for row in rows]
+
+
+def wording(kind: str, argument: bytes) -> str:
+    if kind == "message":
+        return f'message "{argument.decode(errors="backslashreplace")}"'
+    if kind == "period":
+        return f"period of {wire.parse_amount(argument) / 1000:g} s"
+    if kind == "battery":
+        capacity_mah = wire.parse_amount(argument) / 1000 / COULOMBS_PER_MAH
+        return f"new battery of {capacity_mah:g} mAh" if capacity_mah else "new battery"
+    return "retirement"
+
+
+def _argument(kind: object, value: object) -> bytes:
+    if kind == "message":
+        if isinstance(value, str):
+            value = value.encode(errors="replace")
+        if not isinstance(value, bytes) or len(value) > MESSAGE_BYTES:
+            raise InputError(f"a message is text of {MESSAGE_BYTES} bytes at most", "Shorten it")
+        return value
+    if kind == "period":
+        least_s = wire.SHORTEST_PERIOD_MS / 1000
+        return _amount(value, least_s, _LONGEST_PERIOD_S, 1000, "the period", "seconds")
+    if kind == "battery" and value is None:
+        return wire.pack_amount(0)
+    if kind == "battery":
+        return _amount(
+            value, 0.001, MOST_BATTERY_MAH, 1000 * COULOMBS_PER_MAH, "the battery", "mAh"
+        )
+    if kind == "retire":
+        return b""
+    raise InputError(f"there is no command {kind!r:.50}", f"Choose from {', '.join(CODES)}")
+
+
+def _amount(value: object, least: float, most: float, scale: float, what: str, unit: str) -> bytes:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not least <= value <= most:
+        raise InputError(f"{what} is {value!r:.50}", f"Give {least:g} to {most:,} {unit}")
+    return wire.pack_amount(round(value * scale))
+
+
+def _describe(row: tuple[Any, ...]) -> dict[str, Any]:
+    command_id, time_ms, node, kind, argument, _, state, reason, settled_ms = row
+    return {
+        "id": command_id,
+        "time": iso(time_ms),
+        "node": node,
+        "kind": kind,
+        "text": wording(kind, argument),
+        "state": state,
+        "reason": reason,
+        "settled": settled_ms and iso(settled_ms),
+    }

@@ -1,0 +1,172 @@
+"""Opens a site's database, upgrades it, and refuses one that is damaged or too new."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from reachback.errors import InputError, ReachbackError
+from reachback.site import schema
+
+Connection = sqlite3.Connection
+
+_BUSY_TIMEOUT_S = 10.0
+_KEPT_WAL_BYTES = 8 << 20
+
+
+class DamagedError(InputError):
+    """Made by `damaged`."""
+
+
+def damaged(path: Path, detail: object) -> DamagedError:
+    return DamagedError(
+        f"the database is damaged ({detail})",
+        f"Restore a backup, or move {path.name} and its -wal and -shm files away to start anew",
+        path,
+    )
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into ours."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        if is_damage(error) or str(error).startswith("no such "):
+            raise damaged(path, error) from None
+        raise ReachbackError(
+            f"{path}: the database cannot be used ({error}). "
+            "Check the disk's free space and the folder's permissions."
+        ) from None
+
+
+def create(path: Path) -> None:
+    """It gets its name once it is whole, so an empty file is always a damaged one."""
+    if os.path.lexists(f"{path}-wal"):
+        raise damaged(path, "it is missing, and its -wal file is not")
+    draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)
+    draft.touch(0o600)
+    with explained(path), closing(_connect(draft, "rw")) as db:
+        db.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+        _migrate(db, 0)
+        db.execute("PRAGMA journal_mode = WAL")
+    draft.replace(path)
+
+
+def version(path: Path) -> int:
+    """Return the schema's version, having only read the file."""
+    if not os.path.isfile(path):
+        raise InputError("there is no database", "Start the coordinator once", path)
+    with explained(path), closing(_connect(path, "ro")) as db:
+        if scalar(db, "PRAGMA application_id") != schema.APPLICATION_ID:
+            raise damaged(path, "it is empty, or another program's")
+        found: int = scalar(db, "PRAGMA user_version")
+    if found > len(schema.MIGRATIONS):
+        raise InputError(
+            f"the database is from a newer release: it has version {found}, "
+            f"and this release knows up to {len(schema.MIGRATIONS)}",
+            "Upgrade Reachback",
+            path,
+        )
+    return found
+
+
+def check(path: Path) -> None:
+    """Read every page, and raise if one is damaged."""
+    with explained(path), closing(_connect(path, "ro")) as db:
+        verdict = scalar(db, "PRAGMA quick_check(1)")
+    if verdict != "ok":
+        raise damaged(path, verdict.splitlines()[-1])
+
+
+def upgrade(path: Path) -> None:
+    """Only for the holder of the site's lock."""
+    found = version(path)
+    with explained(path), closing(_connect(path, "rw")) as db:
+        _migrate(db, found)
+        db.execute("PRAGMA journal_mode = WAL")
+
+
+def connect(path: Path, *, write: bool = False) -> Connection:
+    if version(path) < len(schema.MIGRATIONS):
+        cure = "Start this release's coordinator once, which upgrades it"
+        raise InputError("the database is from an earlier release", cure, path)
+    with explained(path):
+        db = _connect(path, "rw" if write else "ro")
+        if write:
+            # The sink forgets what we acknowledge, so a commit must outlast a power cut.
+            db.execute("PRAGMA synchronous = FULL")
+            db.execute(f"PRAGMA journal_size_limit = {_KEPT_WAL_BYTES}")
+    return db
+
+
+@contextmanager
+def opened(path: Path, *, write: bool = False) -> Iterator[Connection]:
+    with closing(connect(path, write=write)) as db, explained(path):
+        yield db
+
+
+def copy(path: Path, target: Path) -> None:
+    """Copy one moment's state, while the daemon goes on writing."""
+    version(path)
+    target.touch(0o600)
+    with (
+        explained(path),
+        closing(_connect(path, "ro")) as source,
+        closing(_connect(target, "rw")) as db,
+    ):
+        source.backup(db)
+        verdict = scalar(db, "PRAGMA quick_check(1)")
+    if verdict != "ok":
+        raise damaged(path, verdict.splitlines()[-1])
+
+
+@contextmanager
+def transaction(db: Connection, mode: str = "IMMEDIATE") -> Iterator[None]:
+    db.execute(f"BEGIN {mode}")
+    try:
+        yield
+        db.execute("COMMIT")
+    finally:
+        if db.in_transaction:
+            db.execute("ROLLBACK")
+
+
+def scalar(db: Connection, query: str, *parameters: object) -> Any:
+    row = db.execute(query, parameters).fetchone()
+    return None if row is None else row[0]
+
+
+def fact(db: Connection, name: str) -> Any:
+    return scalar(db, "SELECT value FROM facts WHERE name = ?", name)
+
+
+def set_fact(db: Connection, name: str, value: int | str) -> None:
+    db.execute("REPLACE INTO facts VALUES (?, ?)", (name, value))
+
+
+def _connect(path: Path, mode: str) -> Connection:
+    return sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode={mode}",
+        uri=True,
+        timeout=_BUSY_TIMEOUT_S,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+
+
+def _migrate(db: Connection, found: int) -> None:
+    """All the steps are one transaction, so a failure leaves the old version whole."""
+    if steps := schema.MIGRATIONS[found:]:
+        stamp = f"PRAGMA user_version = {len(schema.MIGRATIONS)}"
+        db.executescript(f"BEGIN IMMEDIATE; {';'.join(steps)}; {stamp}; COMMIT")

@@ -1,0 +1,137 @@
+"""What the daemon stores, and how one batch of it is written."""
+
+from __future__ import annotations
+
+import json
+import time
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from reachback.site import summaries
+from reachback.site.database import Connection, set_fact
+
+Pair = tuple[int, int]
+NodeState = Literal["online", "silent", "retired"]
+
+
+def now_ms() -> int:
+    return round(time.time() * 1000)
+
+
+class StoredReading(NamedTuple):
+    time_ms: int
+    node: int
+    boot: int
+    seq: int
+    delay_ms: int
+    hops: int
+    names_id: int
+    numbers: str
+
+
+class NodeRecord(NamedTuple):
+    address: int
+    state: NodeState
+    state_ms: int
+    boot: int | None = None
+    report_ms: int | None = None
+    """When the node made the report that the next six fields come from."""
+    period_s: float | None = None
+    parent: int | None = None
+    battery_c: float | None = None
+    left_c: float | None = None
+    dropped: int | None = None
+    app_errors: int | None = None
+    drain_ms: int | None = None
+    drain_a: float | None = None
+
+
+class LinkRecord(NamedTuple):
+    """Both directions of a link. `src` is the end with the lower address."""
+
+    src: int
+    dst: int
+    time_ms: int
+    forward_pdr: float
+    back_pdr: float
+    rssi_dbm: int | None
+
+
+class Event(NamedTuple):
+    time_ms: int
+    kind: str
+    node: int | None
+    text: str
+
+
+class Outcome(NamedTuple):
+    state: str
+    reason: str | None
+    settled_ms: int
+    command_id: int
+
+
+@dataclass
+class Batch:
+    readings: list[StoredReading] = field(default_factory=list)
+    names: dict[int, list[str]] = field(default_factory=dict)
+    nodes: dict[int, NodeRecord] = field(default_factory=dict)
+    batteries: list[summaries.Sample] = field(default_factory=list)
+    links: dict[Pair, LinkRecord | None] = field(default_factory=dict)
+    """`None` deletes a link."""
+    routes: dict[Pair, float] | None = None
+    events: list[Event] = field(default_factory=list)
+    outcomes: list[Outcome] = field(default_factory=list)
+    facts: dict[str, int] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return self.routes is not None or any(vars(self).values())
+
+
+def write(db: Connection, batch: Batch) -> int:
+    """Write within the caller's transaction, and return how many readings were new."""
+    new = db.executemany(
+        "INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        batch.readings,
+    ).rowcount
+    db.executemany(
+        "INSERT INTO name_lists VALUES (?, ?, NULL) "
+        "ON CONFLICT DO UPDATE SET width = excluded.width WHERE excluded.width > width",
+        {(reading.names_id, reading.numbers.count(",") + 1) for reading in batch.readings},
+    )
+    db.executemany(
+        "INSERT INTO name_lists VALUES (?, ?, ?) "
+        "ON CONFLICT DO UPDATE SET names = excluded.names WHERE names IS NULL",
+        [(list_id, len(names), json.dumps(names)) for list_id, names in batch.names.items()],
+    )
+    for node in batch.nodes.values():
+        db.execute(f"REPLACE INTO nodes VALUES ({', '.join('?' * len(node))})", node)
+    summaries.add(db, batch.batteries, now_ms())
+    for pair, link in batch.links.items():
+        if link is None:
+            db.execute("DELETE FROM links WHERE src = ? AND dst = ?", pair)
+        else:
+            db.execute("REPLACE INTO links VALUES (?, ?, ?, ?, ?, ?)", link)
+    if batch.routes is not None:
+        db.execute("DELETE FROM routes")
+        rows = [(*pair, rate_hz) for pair, rate_hz in batch.routes.items()]
+        db.executemany("INSERT INTO routes VALUES (?, ?, ?)", rows)
+    db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", batch.events)
+    db.executemany(
+        "UPDATE commands SET state = ?, reason = ?, settled_ms = ? WHERE id = ?", batch.outcomes
+    )
+    for name, value in batch.facts.items():
+        set_fact(db, name, value)
+    return max(new, 0)
+
+
+def load_nodes(db: Connection) -> dict[int, NodeRecord]:
+    return {row[0]: NodeRecord(*row) for row in db.execute("SELECT * FROM nodes")}
+
+
+def load_links(db: Connection) -> dict[Pair, LinkRecord]:
+    return {row[:2]: LinkRecord(*row) for row in db.execute("SELECT * FROM links")}
+
+
+def load_routes(db: Connection) -> dict[Pair, float]:
+    return {(src, dst): rate_hz for src, dst, rate_hz in db.execute("SELECT * FROM routes")}

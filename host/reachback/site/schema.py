@@ -1,0 +1,77 @@
+"""The database's schema, as the steps that lead to it. A released step never changes.
+
+The schema's version is the number of steps taken. Times are milliseconds since 1970, UTC.
+"""
+
+APPLICATION_ID = 0x52424B31
+
+MIGRATIONS: tuple[str, ...] = (
+    """
+    CREATE TABLE facts (name TEXT PRIMARY KEY, value NOT NULL) WITHOUT ROWID;
+    INSERT INTO facts VALUES ('site_id', lower(hex(randomblob(4))));
+
+    -- Ids are never used twice, because publishing and summarising remember how far they are.
+    CREATE TABLE readings (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time_ms INTEGER NOT NULL,
+        node INTEGER NOT NULL,
+        boot INTEGER NOT NULL,
+        seq INTEGER NOT NULL,
+        delay_ms INTEGER NOT NULL,
+        hops INTEGER NOT NULL,
+        names_id INTEGER NOT NULL,
+        numbers TEXT NOT NULL,  -- a JSON list
+        UNIQUE (node, boot, seq)
+    );
+    CREATE INDEX readings_by_time ON readings (time_ms);
+    CREATE INDEX readings_by_node ON readings (node, time_ms);
+
+    -- `names` is a JSON list, or NULL while only readings that use it have arrived.
+    CREATE TABLE name_lists (id INTEGER PRIMARY KEY, width INTEGER NOT NULL, names TEXT);
+
+    CREATE TABLE boots (
+        node INTEGER, boot INTEGER,
+        first_seq INTEGER NOT NULL, last_seq INTEGER NOT NULL, received INTEGER NOT NULL,
+        PRIMARY KEY (node, boot)
+    ) WITHOUT ROWID;
+
+    -- Time comes first in the key, so that an update touches few pages of an SD card.
+    CREATE TABLE summaries (
+        span_s INTEGER, start_s INTEGER, series INTEGER, node INTEGER,
+        count INTEGER NOT NULL, total REAL NOT NULL, least REAL NOT NULL, most REAL NOT NULL,
+        PRIMARY KEY (span_s, start_s, series, node)
+    ) WITHOUT ROWID;
+
+    CREATE TABLE nodes (
+        address INTEGER PRIMARY KEY,
+        state TEXT NOT NULL, state_ms INTEGER NOT NULL, boot INTEGER,
+        report_ms INTEGER, period_s REAL, parent INTEGER, battery_c REAL, left_c REAL,
+        dropped INTEGER, app_errors INTEGER,
+        drain_ms INTEGER, drain_a REAL
+    );
+
+    CREATE TABLE links (
+        src INTEGER, dst INTEGER, time_ms INTEGER NOT NULL,
+        forward_pdr REAL NOT NULL, back_pdr REAL NOT NULL, rssi_dbm INTEGER,
+        PRIMARY KEY (src, dst)
+    ) WITHOUT ROWID;
+
+    CREATE TABLE routes (
+        src INTEGER, dst INTEGER, rate_hz REAL NOT NULL, PRIMARY KEY (src, dst)
+    ) WITHOUT ROWID;
+
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time_ms INTEGER NOT NULL, kind TEXT NOT NULL, node INTEGER, text TEXT NOT NULL
+    );
+    CREATE INDEX events_by_time ON events (time_ms);
+
+    CREATE TABLE commands (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time_ms INTEGER NOT NULL, node INTEGER NOT NULL, kind TEXT NOT NULL,
+        argument BLOB NOT NULL, number INTEGER NOT NULL,
+        state TEXT NOT NULL DEFAULT 'pending', reason TEXT, settled_ms INTEGER
+    );
+    CREATE INDEX pending_commands ON commands (id) WHERE state = 'pending';
+    """,
+)

@@ -1,0 +1,238 @@
+"""Reads `site.toml`. `template.py` writes it, and explains each entry."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from reachback.board import RadioBoard
+from reachback.board_reader import load_board
+from reachback.durations import parse_duration_s
+from reachback.errors import InputError
+from reachback.formats import printable
+from reachback.node_settings import DEFAULT_PAN_ID, node_settings
+from reachback.routings import ROUTINGS
+from reachback.site.addresses import Broker, Listener, parse_broker, parse_listener
+from reachback.toml_file import Section, read_toml
+from reachback_node.wire.frame import NOBODY
+
+FORMAT = 1
+DEFAULT_BOARD = "nrf52840-dk"
+DEFAULT_LISTEN = "127.0.0.1:8154"
+NAME_CHARACTERS = 200
+MOST_BATTERY_MAH = 298_000  # what a node's counter holds
+
+_SHORTEST_RETENTION_S = 3600.0
+_FARTHEST_M = 1e8
+_TOPIC = re.compile(r"[\w-]+(/[\w-]+)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class NodeEntry:
+    name: str | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    battery_mah: float | None = None
+    period_s: float | None = None
+
+
+@dataclass(frozen=True)
+class MqttSettings:
+    broker: Broker | None
+    username: str | None
+    password_file: Path | None
+    ca_file: Path | None
+    cert_file: Path | None
+    key_file: Path | None
+    prefix: str
+    discovery_prefix: str
+    """Empty for no discovery."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    name: str
+    board: RadioBoard
+    pan_id: int
+    routing: str
+    period_s: float
+    deadline_s: float | None
+    battery_mah: float | None
+    min_pdr: float
+    retention_s: float | None
+    listener: Listener
+    hosts: tuple[str, ...]
+    mqtt: MqttSettings
+    nodes: dict[int, NodeEntry] = field(default_factory=dict)
+
+    def node(self, address: int) -> NodeEntry:
+        return self.nodes.get(address) or NodeEntry()
+
+    def node_name(self, address: int) -> str:
+        return self.node(address).name or f"node {address}"
+
+    def find_node(self, name: int | str) -> int:
+        """Return the address that a user means by an id or a name."""
+        text = str(name).strip()
+        if (address := parse_address(text)) is not None:
+            return address
+        for address, entry in self.nodes.items():
+            if entry.name and entry.name.casefold() == text.casefold():
+                return address
+        raise InputError(
+            f"there is no node {text[:NAME_CHARACTERS]!r}",
+            f"Give an id from 0 to {NOBODY - 1}, or a name from site.toml",
+        )
+
+
+def read_settings(path: Path) -> Settings:
+    top = read_toml(path, FORMAT)
+    http, mqtt = (_table(top, key, path) for key in ("http", "mqtt"))
+    board = _board(top, path.parent)
+    routing = top.text("routing", "lp").lower()
+    if routing not in ROUTINGS:
+        raise top.error("routing", f"routing is {routing!r}", f"Choose from {', '.join(ROUTINGS)}")
+    with _blaming(http, "listen"):
+        listener = parse_listener(http.text("listen", DEFAULT_LISTEN))
+    settings = Settings(
+        name=_name(top) or path.resolve().parent.name,
+        board=board,
+        pan_id=top.whole("pan_id", most=0xFFFE) if "pan_id" in top else DEFAULT_PAN_ID,
+        routing=routing,
+        period_s=_period_s(top, board) or 30.0,
+        deadline_s=_duration_s(top, "deadline", "none", least_s=0.001),
+        battery_mah=_battery_mah(top),
+        min_pdr=top.number("min_pdr", 0.3, most=1),
+        retention_s=_duration_s(top, "retention", "forever", least_s=_SHORTEST_RETENTION_S),
+        listener=listener,
+        hosts=_hosts(http),
+        mqtt=_mqtt(mqtt, path.parent),
+        nodes=_nodes(_table(top, "nodes", path), board),
+    )
+    top.finish()
+    return settings
+
+
+@contextmanager
+def _blaming(section: Section, key: str) -> Iterator[None]:
+    """Give the key and the line to an error that lacks them."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None:
+            raise
+        raise section.error(key, f"{key}: {error.problem}", error.cure) from None
+
+
+def _table(top: Section, key: str, path: Path) -> Section:
+    return top.section(key) if key in top else Section({}, path, (), (key,))
+
+
+def _board(top: Section, folder: Path) -> RadioBoard:
+    name = top.text("board", DEFAULT_BOARD)
+    with _blaming(top, "board"):
+        board = load_board(folder / name if os.path.isfile(folder / name) else name)
+    if not isinstance(board, RadioBoard):
+        problem = f"board {name} is a paper's model"
+        raise top.error("board", problem, f"Name a real one, such as {DEFAULT_BOARD}")
+    return board
+
+
+def _name(section: Section) -> str | None:
+    name = " ".join(section.text("name", "").split())
+    if len(name) > NAME_CHARACTERS:
+        raise section.error("name", f"name has over {NAME_CHARACTERS} characters", "Shorten it")
+    return printable(name) or None
+
+
+def _duration_s(section: Section, key: str, unset: str, least_s: float) -> float | None:
+    text = section.text(key, unset)
+    if text.lower() == unset:
+        return None
+    with _blaming(section, key):
+        seconds = parse_duration_s(text)
+    if not least_s <= seconds <= 1e10:
+        cure = f'Give at least {least_s:g}s, with its unit, or "{unset}"'
+        raise section.error(key, f"{key} is {seconds:g} s", cure)
+    return seconds
+
+
+def _period_s(section: Section, board: RadioBoard) -> float | None:
+    if "period" not in section:
+        return None
+    with _blaming(section, "period"):
+        period_s = parse_duration_s(section.text("period"))
+        node_settings(board, address=0, period_s=period_s)
+    return period_s
+
+
+def _battery_mah(section: Section) -> float | None:
+    if "battery_mah" not in section:
+        return None
+    return section.number("battery_mah", least=0.001, most=MOST_BATTERY_MAH)
+
+
+def _hosts(http: Section) -> tuple[str, ...]:
+    hosts = tuple(http.text("hosts", "").lower().replace(",", " ").split())
+    for host in hosts:
+        if not re.fullmatch(r"[a-z\d_.-]+", host):
+            raise http.error("hosts", f"hosts holds {host!r}", "Give names with no scheme or port")
+    return hosts
+
+
+def _mqtt(mqtt: Section, folder: Path) -> MqttSettings:
+    def file(key: str) -> Path | None:
+        if not (name := mqtt.text(key, "")):
+            return None
+        if not os.path.isfile(folder / name):
+            raise mqtt.error(key, f"{key}: there is no file {folder / name}", "Check the path")
+        return folder / name
+
+    def topic(key: str, default: str, may_be_empty: bool = False) -> str:
+        text = mqtt.text(key, default)
+        if not (_TOPIC.fullmatch(text) and len(text) <= 100) and (text or not may_be_empty):
+            cure = "Use up to 100 letters, digits, _ and -, with / between levels"
+            raise mqtt.error(key, f"{key} is {text[:100]!r}", cure)
+        return text
+
+    with _blaming(mqtt, "url"):
+        broker = parse_broker(url) if (url := mqtt.text("url", "")) else None
+    return MqttSettings(
+        broker,
+        mqtt.text("username", "") or None,
+        file("password_file"),
+        file("ca_file"),
+        file("cert_file"),
+        file("key_file"),
+        topic("prefix", "reachback"),
+        topic("discovery_prefix", "homeassistant", may_be_empty=True),
+    )
+
+
+def parse_address(text: str) -> int | None:
+    return int(text) if re.fullmatch("[0-9]{1,5}", text) and int(text) < NOBODY else None
+
+
+def _nodes(table: Section, board: RadioBoard) -> dict[int, NodeEntry]:
+    nodes: dict[int, NodeEntry] = {}
+    owners: dict[str, int] = {}
+    for key in table.names():
+        address = parse_address(key)
+        if address is None or address in nodes:
+            cure = f"Give each node one table, from [nodes.0] to [nodes.{NOBODY - 1}]"
+            raise table.error(key, f"nodes.{key} is not the id of a further node", cure)
+        node = table.section(key)
+        name = _name(node)
+        if name and owners.setdefault(name.casefold(), address) != address:
+            problem = f"name {name!r} is that of node {owners[name.casefold()]} too"
+            raise node.error("name", problem, "Give each node its own")
+        position: list[float | None] = [None, None]
+        if "x" in node or "y" in node:
+            position = [node.number(axis, least=-_FARTHEST_M, most=_FARTHEST_M) for axis in "xy"]
+        x_m, y_m = position
+        nodes[address] = NodeEntry(name, x_m, y_m, _battery_mah(node), _period_s(node, board))
+    return nodes

@@ -1,0 +1,106 @@
+"""The `site.toml` that a new site begins with."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import textwrap
+from collections.abc import Mapping
+
+from reachback.formats import printable
+from reachback.routings import ROUTINGS
+from reachback.site.settings import DEFAULT_BOARD, DEFAULT_LISTEN, FORMAT, NodeEntry
+
+_TEMPLATE = """\
+# A Reachback site. The coordinator takes up the site's name and [nodes] as soon as you save.
+# All else needs a restart. Durations read "90s", "30m", "4h" or "2d".
+format = {format}
+
+# name = "North vineyard"
+
+# The nodes' profile: a shipped one, or a file in this folder.
+board = {board}
+# Tells this network's frames from those of a neighbour.
+pan_id = 0x{pan_id:04X}
+
+{routings}
+routing = {routing}
+# Plan over links that deliver this much both ways.
+min_pdr = {min_pdr}
+# The longest that a reading should take to arrive.
+deadline = "none"
+
+# What a node is set up with. To change one that is running, use `reachback node`.
+period = "{period_s:g}s"
+{battery}
+
+# How long readings and events are kept, such as "365d".
+retention = "forever"
+
+[http]
+# On any address but loopback, every request needs the token in this folder.
+listen = "{listen}"
+# Further names that you reach it by, such as a proxy's. They too make the token necessary.
+# hosts = "sensors.example.org"
+
+[mqtt]
+# url = "mqtt://localhost:1883"     # mqtts:// for TLS
+# username = "reachback"
+# password_file = "mqtt-password"   # paths start from this folder
+# ca_file = "ca.pem"                # default: the system's authorities
+# cert_file = "client.pem"
+# key_file = "client.key"
+prefix = "reachback"
+discovery_prefix = "homeassistant"  # "" for no Home Assistant discovery
+
+# A table for each node that you want to name or place, the sink too. All entries are optional.
+# [nodes.17]
+# name = "North gate"
+# x = 120.0                         # metres east
+# y = 45.5                          # metres north
+# battery_mah = 7000
+# period = "5m"
+"""
+
+
+def settings_text(
+    *,
+    board: str = DEFAULT_BOARD,
+    routing: str = "lp",
+    period_s: float = 30.0,
+    battery_mah: float | None = None,
+    min_pdr: float = 0.3,
+    nodes: Mapping[int, NodeEntry] | None = None,
+) -> str:
+    top = _TEMPLATE.format(
+        format=FORMAT,
+        board=_quoted(board),
+        pan_id=1 + secrets.randbelow(0xFFFE),
+        routings=textwrap.fill(
+            f"One of {', '.join(ROUTINGS)}.", 96, initial_indent="# ", subsequent_indent="# "
+        ),
+        routing=_quoted(routing),
+        min_pdr=min_pdr,
+        period_s=period_s,
+        battery=f"battery_mah = {battery_mah}"
+        if battery_mah
+        else "# battery_mah = 2500              # default: the board's",
+        listen=DEFAULT_LISTEN,
+    )
+    return top + "".join(_node_table(address, node) for address, node in (nodes or {}).items())
+
+
+def _node_table(address: int, node: NodeEntry) -> str:
+    entries = {
+        "name": node.name and _quoted(node.name),
+        "x": node.x_m,
+        "y": node.y_m,
+        "battery_mah": node.battery_mah,
+        "period": node.period_s and f'"{node.period_s:g}s"',
+    }
+    lines = [f"{key} = {value}\n" for key, value in entries.items() if value is not None]
+    return f"\n[nodes.{address}]\n{''.join(lines)}"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(printable(text), ensure_ascii=False)

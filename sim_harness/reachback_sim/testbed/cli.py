@@ -1,0 +1,72 @@
+"""`reachback testbed`, added to the command line by an entry point."""
+
+from __future__ import annotations
+
+import shlex
+import subprocess
+import sys
+from contextlib import ExitStack
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from reachback.cli import output
+from reachback.cli.options import network_options
+from reachback.cli.site_option import site_option
+from reachback.errors import ReachbackError
+
+_RUN_CLI = "from reachback.cli import main; main()"
+
+
+@click.command("testbed")
+@network_options
+@site_option
+@click.option("--pty", metavar="LINK", help="Where the port appears. Default: sink, in the site.")
+@click.option("--speed", default=1.0, show_default=True, metavar="N", help="Times real time.")
+@click.option("--routing", metavar="NAME", help="For a new site. Default: lp.")
+@click.option("--app", metavar="FILE.py", help="Default: a weather station.")
+@click.option(
+    "--dashboard", is_flag=True, help="Also start the coordinator, and print its address."
+)
+@click.option("--http", metavar="HOST:PORT", help="The dashboard's address. Implies --dashboard.")
+@click.pass_context
+def command(
+    ctx: click.Context, /, site: str, dashboard: bool, http: str | None, **options: Any
+) -> None:
+    """Offer an emulated network as a serial port, to try the daemon without boards.
+
+    The site is created on first use, and its settings then replace the defaults below.
+    SIGUSR1 pulls the cable out or puts it back. SIGUSR2 hangs or frees the line.
+    """
+    from reachback_sim.testbed.runner import run_testbed
+
+    given = {
+        name: value
+        for name, value in options.items()
+        if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT
+    }
+    with ExitStack() as stack:
+
+        def on_ready(port: str) -> None:
+            output.say(f"The emulated sink is on {port}. Ctrl-C stops it.")
+            arguments = ["coordinator", "--site", site, "--port", port]
+            if dashboard or http:
+                _start_daemon([*arguments, *(["--http", http] if http else [])], stack)
+            else:
+                output.say(f"Next: reachback {shlex.join(arguments)}")
+
+        run_testbed(site=site, on_ready=on_ready, **given)
+
+
+def _start_daemon(arguments: list[str], stack: ExitStack) -> None:
+    daemon = stack.enter_context(
+        subprocess.Popen(
+            [sys.executable, "-P", "-c", _RUN_CLI, *arguments], stdout=subprocess.PIPE, text=True
+        )
+    )
+    stack.callback(daemon.terminate)
+    address_line = daemon.stdout.readline() if daemon.stdout else ""
+    if not address_line:
+        raise ReachbackError("the coordinator did not start.")
+    output.say(address_line.rstrip())

@@ -1,0 +1,99 @@
+"""Builds a testbed's emulation from a network and a site, and a new site from the network."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from reachback.board import COULOMBS_PER_MAH
+from reachback.deploy import NetworkLike, deploy
+from reachback.deployment import Deployment
+from reachback.errors import InputError
+from reachback.site import database
+from reachback.site.folder import Site, SitePath
+from reachback.site.settings import (
+    DEFAULT_BOARD,
+    MOST_BATTERY_MAH,
+    NAME_CHARACTERS,
+    NodeEntry,
+    Settings,
+)
+from reachback.site.template import settings_text
+from reachback_sim.applications import AppSource
+from reachback_sim.emulation import Emulation
+from reachback_sim.testbed.flash_store import FILE_NAME
+
+
+def prepare(
+    network: NetworkLike,
+    folder: SitePath,
+    routing: str | None,
+    app: AppSource,
+    options: dict[str, Any],
+) -> tuple[Site, Emulation]:
+    """A site's settings are the defaults for the options, and its nodes' own entries win."""
+    site = Site(folder)
+    if not os.path.lexists(site.settings_file):
+        # Bad input should leave no site behind, so the emulation comes first.
+        emulation = Emulation(deploy(network, **options), routing or "lp", app)
+        Site.created(folder, _settings_text(emulation, options))
+    settings = Site.created(folder).settings()
+    _refuse_real_site(site)
+    if routing not in (None, settings.routing):
+        problem = f"--routing is {routing}, and this site's is {settings.routing}"
+        raise InputError(problem, "Change it here, or use a new --site", site.settings_file)
+    from_site: dict[str, Any] = {
+        "board": settings.board,
+        "period_s": settings.period_s,
+        "battery_mah": settings.battery_mah,
+        "min_pdr": settings.min_pdr,
+    }
+    deployment = deploy(network, **from_site | options)
+    emulation = Emulation(deployment, settings.routing, app)
+    if (adjusted := _with_entries(emulation, settings)) != deployment:
+        emulation = Emulation(adjusted, settings.routing, app)
+    for board in emulation.boards.values():
+        board.settings["pan_id"] = settings.pan_id
+    return site, emulation
+
+
+def _refuse_real_site(site: Site) -> None:
+    if not os.path.exists(site.folder / FILE_NAME):
+        with database.opened(site.database_file) as db:
+            if database.scalar(db, "SELECT 1 FROM nodes"):
+                problem = "this site holds another network's data, which a testbed would spoil"
+                raise InputError(problem, "Give the testbed a new --site", site.folder)
+
+
+def _with_entries(emulation: Emulation, settings: Settings) -> Deployment:
+    deployment = emulation.deployment
+    battery_j, period_s = dict(deployment.battery_j), dict(deployment.period_s)
+    for node in deployment.battery_j:
+        entry = settings.node(emulation.boards[node].address)
+        if entry.battery_mah is not None:
+            battery_j[node] = entry.battery_mah * COULOMBS_PER_MAH * deployment.board.supply_v
+        period_s[node] = entry.period_s or period_s[node]
+    return replace(deployment, battery_j=battery_j, period_s=period_s)
+
+
+def _settings_text(emulation: Emulation, options: dict[str, Any]) -> str:
+    entries, names = {}, set()
+    for node in emulation.deployment.network.nodes.values():
+        address = emulation.boards[node.id].address
+        name = node.alias if node.id == address else str(node.id)
+        name = name and " ".join(name.split())[:NAME_CHARACTERS]
+        if name and name.casefold() in names:
+            name = None
+        names.add(name and name.casefold())
+        entries[address] = NodeEntry(name, node.x_m, node.y_m)
+    board, battery_mah = os.fspath(options.get("board", DEFAULT_BOARD)), options.get("battery_mah")
+    return settings_text(
+        board=str(Path(board).resolve()) if os.path.isfile(board) else board,
+        routing=emulation.routing,
+        period_s=options.get("period_s", 30.0),
+        battery_mah=battery_mah and min(max(battery_mah, 0.001), MOST_BATTERY_MAH),
+        min_pdr=emulation.deployment.min_pdr,
+        nodes=entries,
+    )
