@@ -16,7 +16,9 @@ LP_AND_ETX_DAYS = {
     "sics": (817.1, 446.8),
     "intel-lab": (152.9, 73.7),
 }
-VARIANTS = [{"algorithm": name} for name in PLANNERS] + [{"algorithm": "nelmuk", "any_of_k": True}]
+# Routes that change with every frame are replayed in tests/distributed.
+STEADY = [name for name in PLANNERS if "frame_s" not in PLANNERS[name].options]
+VARIANTS = [{"algorithm": name} for name in STEADY] + [{"algorithm": "nelmuk", "any_of_k": True}]
 
 
 def replay(site, result):

@@ -67,10 +67,7 @@ class CostRule:
         link_etx = min(max(link_etx, 1 << _ETX_BITS), _MAX_ETX)
         # x counts the coming frame on this link. Fresh batteries stay alike, whatever their size.
         share = used + min(used, min(step, 0x3FFF) * (link_etx >> 3) >> 4)
-        if self._inverse:
-            own = 20 * OCTAVE - log2(max(EMPTY - share, 1))
-        else:
-            own = log2(share + _FLOOR)
+        own = 20 * OCTAVE - log2(max(EMPTY - share, 1)) if self._inverse else log2(share + _FLOOR)
         if self._sums:
             exponent = self._exponent
             own += (log2(link_etx) - _ETX_BITS * OCTAVE) // exponent

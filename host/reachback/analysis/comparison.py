@@ -11,6 +11,7 @@ from typing import Any, Unpack
 from reachback.deploy import deploy
 from reachback.errors import ReachbackError
 from reachback.planning.build import SiteOptions, build_problem
+from reachback.planning.distributed.api import compare_requests
 from reachback.planning.lp import upper_bound_s
 from reachback.planning.planners import PLANNERS, check_options, load, solve
 from reachback.planning.problem import Problem
@@ -24,24 +25,37 @@ def compare(
     *,
     algorithms: Sequence[str] = (),
     time_limit_s: float = 60.0,
+    frame_s: float | None = None,
+    cost: str | None = None,
+    max_hops: int | None = None,
+    max_slots: float | None = None,
+    requests: str | PathLike[str] | None = None,
     report: str | PathLike[str] | None = None,
     progress: Callable[[float], None] | None = None,
     **site: Unpack[SiteOptions],
 ) -> dict[str, Any]:
-    """Run `algorithms`, or all of them, each with its default options and `time_limit_s`.
+    """Run `algorithms`, or all of them, each with those of the options that it takes.
 
     Returns the object that `reachback compare --json` prints. A planner that fails has an `error`
     in place of its figures. `progress` is called with the share of the work that is done.
     """
     check_options("lp", {"time_limit_s": time_limit_s})
+    given = {"frame_s": frame_s, "cost": cost, "max_hops": max_hops, "max_slots": max_slots}
+    given = {option: value for option, value in given.items() if value is not None}
+    if requests is not None:
+        given["time_limit_s"] = time_limit_s
+        return compare_requests(network, requests, algorithms, given, report, progress, **site)
     runs: list[tuple[str, dict[str, Any]]] = []
     for name in dict.fromkeys(
         [algorithms] if isinstance(algorithms, str) else algorithms or PLANNERS
     ):
         check_options(name, {})
-        runs.append((name, {}))
+        runs.append((name, {key: given[key] for key in given if key in PLANNERS[name].options}))
+        check_options(*runs[-1])
         if "any_of_k" in PLANNERS[name].options:
             runs.append((name, {"any_of_k": True}))
+    for option in given.keys() - {option for _, options in runs for option in options}:
+        check_options(runs[0][0], {option: given[option]})
     deployment = deploy(network, **site)
     problem = build_problem(deployment)
     bound_s, is_optimum = upper_bound_s(problem)

@@ -5,13 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 from reachback.formats import days, per_cent
+from reachback.planning.planners import flag
 from reachback.planning.summary import bound_notes
 
 HEADERS = ("Algorithm", "Lifetime", "Of bound", "Mean µW", "Variance µW²", "Hops", "CPU s")
 
 
 def label(row: dict[str, Any]) -> str:
-    return " --".join([row["algorithm"], *(option.replace("_", "-") for option in row["options"])])
+    words = [row["algorithm"]]
+    for option, value in row["options"].items():
+        words.append(flag(option))
+        if value is not True:
+            words.append(value if isinstance(value, str) else f"{value:.10g}")
+    return " ".join(words)
 
 
 def ranked(result: dict[str, Any]) -> list[dict[str, Any]]:

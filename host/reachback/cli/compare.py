@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from reachback.analysis import comparison_text
-from reachback.cli import output
+from reachback.cli import distributed, output
 from reachback.cli.options import DURATION, json_option, network_options, report_option
 from reachback.planning.summary import setting
 
@@ -25,6 +25,7 @@ from reachback.planning.summary import setting
     show_default=True,
     help="For each algorithm.",
 )
+@distributed.compare_options
 @json_option
 @report_option
 def command(as_json: bool, **options: Any) -> None:
@@ -33,13 +34,15 @@ def command(as_json: bool, **options: Any) -> None:
 
     with output.progress("Planning", 1) as progress:
         result = compare(progress=progress, **options)
-    rows = comparison_text.rows(result)
     if as_json:
         output.print_json(result)
+    elif options["requests"] is not None:
+        distributed.print_requests(result, options["report"])
     else:
+        rows = comparison_text.rows(result)
         output.print_table(comparison_text.HEADERS, rows, title=setting(result))
         output.say("\n".join(comparison_text.notes(result)))
         if options["report"]:
             output.say(f"Wrote {options['report']}")
-    if not rows:
+    if all("error" in row for row in result["algorithms"]):
         raise click.exceptions.Exit(1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from reachback.cli import output
+from reachback.cli import distributed, output
 from reachback.cli.options import DURATION, json_option, network_options, report_option
 from reachback.planning import summary
 from reachback.planning.planners import PLANNERS
@@ -36,6 +36,7 @@ _ROWS = 12
     metavar="SHARE",
     help="lp, oeerp-*: stop at a plan proven within this share of the optimum. 0: go on.",
 )
+@distributed.plan_options
 @click.option(
     "--time-limit", "time_limit_s", type=DURATION, help="Fail if the solver takes longer."
 )
@@ -49,6 +50,9 @@ def command(as_json: bool, **options: Any) -> None:
         result = plan(**options)
     if as_json:
         output.print_json(result)
+        return
+    if options["requests"] is not None:
+        distributed.print_requests(result, options["report"])
         return
     output.print_table(
         ("", ""),

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from reachback.deploy import deploy
 from reachback.planning.build import SiteOptions, build_problem
+from reachback.planning.distributed.api import plan_requests
 from reachback.planning.lp import upper_bound_s
 from reachback.planning.planners import check_options, solve
 from reachback.planning.result import describe, heading
@@ -23,6 +24,14 @@ def plan(
     any_of_k: bool = False,
     scenario: str | PathLike[str] | None = None,
     gap: float | None = None,
+    frame_s: float | None = None,
+    cost: str | None = None,
+    max_hops: int | None = None,
+    max_slots: float | None = None,
+    requests: str | PathLike[str] | None = None,
+    lambda_: float | None = None,
+    sigma: float | None = None,
+    z: float | None = None,
     time_limit_s: float | None = None,
     report: str | PathLike[str] | None = None,
     **site: Unpack[SiteOptions],
@@ -39,9 +48,18 @@ def plan(
         "any_of_k": any_of_k or None,
         "scenario": scenario,
         "gap": gap,
+        "frame_s": frame_s,
+        "cost": cost,
+        "max_hops": max_hops,
+        "max_slots": max_slots,
+        "lambda_": lambda_,
+        "sigma": sigma,
+        "z": z,
         "time_limit_s": time_limit_s,
     }
     options = {name: value for name, value in given.items() if value is not None}
+    if requests is not None:
+        return plan_requests(network, requests, algorithm, options, report, **site)
     check_options(algorithm, options)
     deployment = deploy(network, **site)
     if scenario is None:

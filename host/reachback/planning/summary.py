@@ -66,6 +66,12 @@ def notes(result: dict[str, Any]) -> list[str]:
             f"{per_cent(1 - chosen['variance_w2'] / start['variance_w2'])} and its mean rises by "
             f"{per_cent(max(0.0, chosen['mean_w'] / start['mean_w'] - 1))}."
         )
+    if "frames" in details:
+        lines.append(
+            f"Frames: {details['frames']:,} of {days(details['frame_s'])} each. The longest path "
+            f"had {details['most_hops']} hops, and all readings took at most "
+            f"{details['most_slots']:,.0f} slots. Control traffic is charged by emulate only."
+        )
     if "dual_bound_s" in details:
         proven = 1 - share_of_bound(result["lifetime_s"], details["dual_bound_s"])
         lines.append(

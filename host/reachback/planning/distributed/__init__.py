@@ -1,0 +1,1 @@
+"""Drives the rules that nodes run for themselves over whole lifetimes, with no radio."""
