@@ -130,7 +130,8 @@ def scaling(folder: Path) -> None:
     for name, make, rows in cases:
         figures = []
         for count in (rows, 10 * rows):
-            command = [sys.executable, __file__, "read", name, _write(folder / "rows", make(count))]
+            path = _write(folder / "rows", make(count))
+            command = [sys.executable, __file__, "read", name, str(path)]
             runs = [subprocess.run(command, capture_output=True, check=True) for _ in range(3)]
             figures += min(json.loads(run.stdout) for run in runs)
         small_s, small_mb, large_s, large_mb = figures
@@ -170,7 +171,8 @@ def refusals(folder: Path) -> None:
     print("| File | Seconds | CPU seconds | Peak MB | Message |")
     for name, text in cases.items():
         path = _write(folder / name, text)
-        command = [sys.executable, "-c", "from reachback.cli import main; main()", "inspect", path]
+        script = "from reachback.cli import main; main()"
+        command = [sys.executable, "-c", script, "inspect", str(path)]
         start_s = time.perf_counter()
         with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
             _, status, usage = os.wait4(process.pid, 0)
