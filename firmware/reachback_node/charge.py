@@ -3,9 +3,13 @@
 A battery's voltage says little until it is nearly empty, so nodes count instead.
 """
 
+from .compat import const
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .settings import Settings
+
+_HOP_AIR_MS = const(7)
 
 
 class ChargeCounter:
@@ -32,6 +36,17 @@ class ChargeCounter:
 
     def computed(self, duration_us: int) -> None:
         self._cpu_us += duration_us
+
+    def hop_uc(self) -> int:
+        """Roughly what it costs to receive a reading and pass it on, over perfect links."""
+        settings = self._settings
+        radio_ua = settings.cpu_ua + settings.radio_support_ua + settings.receive_ua
+        cpu_uc = 4 * settings.frame_cpu_us // 100 * settings.cpu_ua // 10_000
+        return max(1, cpu_uc + _HOP_AIR_MS * radio_ua // 1000)
+
+    def units_per_mc(self) -> int:
+        """For OML and CMAX, whose unit of energy is an eighth of such a hop."""
+        return max(1, 8000 // self.hop_uc())
 
     def settle(self, elapsed_us: int) -> None:
         """Turn the times counted into charge. Called every round, so all stays below 2^30."""

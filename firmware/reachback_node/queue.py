@@ -41,6 +41,13 @@ class Queue:
         packet.next_hop = NOBODY
         return packet
 
+    def bring_forward(self, index: int) -> None:
+        """Make that packet the first, and keep the order of the others."""
+        packets = self._packets
+        for place in range(self._head + index, self._head, -1):
+            here, before = place % self.capacity, (place - 1) % self.capacity
+            packets[here], packets[before] = packets[before], packets[here]
+
     def pop(self) -> None:
         self._head = (self._head + 1) % self.capacity
         self.count -= 1

@@ -60,7 +60,7 @@ class Receiver:
         node.neighbours.admit(frame.src, frame.rank)
         node.commands.carry_out(node.timebase.uptime(slot))
         if node.uplink.peers:
-            node.uplink.peers.hand_over(node.timebase.uptime(slot))
+            node.uplink.peers.hand_over()
 
     def accept(self, packet: memoryview, slot: int) -> int:
         node = self._node

@@ -1,6 +1,6 @@
 """A battery node's attempts: its queue of packets, and its probes."""
 
-from .compat import ticks_diff
+from .compat import const, ticks_diff
 from .link.lane import Lane
 from .link.schedule import ALWAYS_ON
 from .station import NOT_SENT, UNANSWERED
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .interfaces import Steps
     from .queue import Packet
     from .sensor import Sensor
+
+_CHOICE_PACKETS = const(6)
 
 
 class Sender:
@@ -36,6 +38,8 @@ class Sender:
         if up.peer == NOBODY and self._queue.count and node.timebase.calibrated:
             peer = node.uplink.route_first()
             if peer != NOBODY:
+                if node.uplink.peers and self._queue.count > 1 and not up.burst:
+                    peer = self._bring_soonest_forward(slot)
                 node.start_frame(up, peer)
         if up.slot < slot:
             node.aim(up, slot)
@@ -54,6 +58,20 @@ class Sender:
         elif probe.slot < slot:
             node.aim(probe, slot)
 
+    def _bring_soonest_forward(self, slot: int) -> int:
+        """With traffic in all directions, the first packet must not keep the others waiting."""
+        node = self._node
+        soonest = soonest_slot = -1
+        for index in range(min(self._queue.count, _CHOICE_PACKETS)):
+            peer = node.uplink.route(self._queue.at(index), NOBODY)
+            if peer != NOBODY:
+                key = node.schedule.key(peer, node.timebase.round_stamp)
+                wakeup_slot = node.schedule.next_wakeup(key, node.level_of(peer), slot)
+                if soonest < 0 or wakeup_slot < soonest_slot:
+                    soonest, soonest_slot = index, wakeup_slot
+        self._queue.bring_forward(soonest)
+        return self._queue.at(0).next_hop
+
     def send_up(self) -> "Steps":
         node = self._node
         lane = self.up
@@ -68,6 +86,11 @@ class Sender:
             lane.delivered(slot, more)
         elif outcome == BUSY:
             lane.refused(slot)
+            if node.uplink.peers:
+                # Two full queues can wait for each other: let others go first, and the old expire.
+                lane.clear()
+                queue.at(0).next_hop = NOBODY
+                queue.bring_forward(queue.count - 1)
         elif outcome == UNANSWERED and neighbour and not neighbour.lost:
             lane.missed(slot, neighbour.etx)
         elif outcome != NOT_SENT:

@@ -109,8 +109,17 @@ def rest_w(board: Board, period_s: float) -> float:
     return least_rest_w(board, period_s) + round_j / (_schedule(board).round_us * 1e-6)
 
 
+def slot_s(board: RadioBoard) -> float:
+    return _schedule(board).slot_us * 1e-6
+
+
+def firmware_settings(board: RadioBoard) -> Settings:
+    """Return a node's settings, for asking the firmware what it derives from the board."""
+    return Settings(node_settings(board, address=0))
+
+
 def _schedule(board: RadioBoard) -> Schedule:
-    return Schedule(Settings(node_settings(board, address=0)))
+    return Schedule(firmware_settings(board))
 
 
 def _joules(board: RadioBoard, duration_us: float, current_ua: float) -> float:

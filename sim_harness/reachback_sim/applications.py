@@ -46,8 +46,9 @@ class AppSource:
         return cast("Application", module)
 
 
-def load_app(path: str | PathLike[str] | None) -> AppSource:
-    path = shipped("examples/weather_station.py") if path is None else Path(path)
+def load_app(path: str | PathLike[str] | None, traffic: str = "to-sink") -> AppSource:
+    default = "any_to_any.py" if traffic == "any-to-any" else "weather_station.py"
+    path = shipped("examples") / default if path is None else Path(path)
     try:
         app = AppSource(path, path.read_bytes())
     except OSError as error:

@@ -61,7 +61,7 @@ class Board:
         profile = world.profile
         self.meter = Meter(profile)
         self.clock = Processor(profile.timing, self.meter, hardware)
-        self.sensors = Sensors(profile, events, hardware)
+        self.sensors = Sensors(self.address, profile, events, hardware)
         self.radio = Radio(
             self.address, profile, events, world.medium, self.clock, self.meter, hardware, self._run
         )

@@ -7,24 +7,24 @@ import math
 import networkx as nx
 import numpy as np
 
-from reachback.board import RadioBoard
-from reachback.deploy import unreachable
-from reachback.deployment import Deployment
 from reachback.energy import least_packet_costs, least_rest_w
 from reachback.network import NodeId
 from reachback.planning.lp import optimal_lifetime_s
 from reachback.planning.problem import Problem
 from reachback.propagation import link_at_power
+from reachback_sim.emulation import Emulation
 
 # Weaker links cost so much that they change no bound, but they would upset the solver.
 _NEGLIGIBLE_ROUND_TRIP = 1e-3
 
 
-def bound_s(deployment: Deployment, board: RadioBoard, reading_bytes: int) -> float:
+def bound_s(emulation: Emulation, reading_bytes: int) -> float:
     """The readings of all reachable nodes must arrive, over any link, at its best power.
 
-    Links below `min_pdr` count too, since nothing keeps a node from using them.
+    Links below `min_pdr` count too, since nothing keeps a node from using them. Under
+    any-to-any traffic nothing has to reach the sink, and only sleep and sensing are certain.
     """
+    deployment, board = emulation.deployment, emulation.profile
     links = deployment.links
     graph: nx.DiGraph[NodeId] = nx.DiGraph()
     graph.add_node(deployment.sink)
@@ -54,12 +54,13 @@ def bound_s(deployment: Deployment, board: RadioBoard, reading_bytes: int) -> fl
         at_power_j, receive_j = costs.per_link(np.maximum(pdrs, 1e-9), back)
         send_j = np.minimum(send_j, at_power_j)
 
-    left_out = set(unreachable(deployment))
+    left_out = set(emulation.unreachable)
     periods_s = [math.inf if node in left_out else deployment.period_s[node] for node in ids[1:]]
+    to_sink = emulation.traffic == "to-sink"
     return optimal_lifetime_s(
         Problem(
             ids=ids,
-            rate_hz=np.array([0.0, *(1 / period_s for period_s in periods_s)]),
+            rate_hz=np.array([0.0, *(1 / period_s for period_s in periods_s)]) * to_sink,
             battery_j=np.array([np.inf, *(deployment.battery_j[node] for node in ids[1:])]),
             rest_w=np.array([0.0, *(least_rest_w(board, period_s) for period_s in periods_s)]),
             src=np.array([number[src] for src, _ in pairs], dtype=np.intp),

@@ -15,7 +15,7 @@ from reachback.cli.options import (
     network_options,
     report_option,
 )
-from reachback.routings import ROUTINGS
+from reachback.routings import FORMS, ROUTINGS
 from reachback_sim import summary
 
 _NODE_ROWS = 8
@@ -26,6 +26,27 @@ _NODE_ROWS = 8
 @click.option(
     "--routing", default="lp", show_default=True, metavar="NAME", help=", ".join(ROUTINGS) + "."
 )
+@click.option(
+    "--traffic",
+    type=click.Choice(["to-sink", "any-to-any"]),
+    default="to-sink",
+    help="oml, cmax: with any-to-any, each reading goes to a random other node.",
+)
+@click.option(
+    "--max-delay", "max_delay_s", type=DURATION, help="lr-enr, hr-enr: a deadline for readings."
+)
+@click.option("--form", type=click.Choice(FORMS), help="oml, cmax: how energy levels spread.")
+@click.option(
+    "--frame",
+    "frame_s",
+    type=DURATION,
+    help="Routings on the nodes: how long routes stay. Default: 1d, or less on small batteries.",
+)
+@click.option("--cost", metavar="FAMILY:N", help="least-sum, *-enr: as for plan.")
+@click.option("--max-hops", type=int, metavar="N", help="lr-enr: the longest path.")
+@click.option("--max-slots", type=float, metavar="N", help="hr-enr: the hops of all readings.")
+@click.option("--lambda", "lambda_", type=float, metavar="N", help="oml, cmax: as for plan.")
+@click.option("--sigma", type=float, metavar="JOULES", help="cmax: refuse a path of more weight.")
 @click.option("--duration", "duration_s", type=DURATION, help="Virtual time to run. Default: 2h.")
 @click.option(
     "--warmup",

@@ -6,23 +6,21 @@ import math
 from random import Random
 from types import TracebackType
 
-from reachback.board import RadioBoard
 from reachback.coordinator import Coordinator
 from reachback.deploy import unreachable
 from reachback.deployment import Deployment
-from reachback.errors import InputError
 from reachback.network import NodeId
 from reachback.node_settings import node_settings
-from reachback.routings import HOST_ROUTINGS, ROUTINGS, node_policy
+from reachback.routings import RoutingOptions, node_policy
+from reachback.scheme_settings import scheme_settings
 from reachback_node.wire.frame import NOBODY
 from reachback_sim.applications import AppSource, load_app
 from reachback_sim.board import Board, World
 from reachback_sim.events import Events
 from reachback_sim.interpreters import find_interpreter
 from reachback_sim.ledger import Ledger
+from reachback_sim.limits import check_fit
 from reachback_sim.medium import Medium
-
-MAX_NODES = 5000
 
 _POWER_ON_WITHIN_US = 10e6
 
@@ -36,15 +34,19 @@ class Emulation:
         routing: str,
         app: AppSource | None = None,
         interpreter: str = "cpython",
+        options: RoutingOptions | None = None,
+        traffic: str = "to-sink",
     ) -> None:
-        self.profile = profile = _check(deployment, routing)
+        self.options = options = options or RoutingOptions()
+        self.profile = profile = check_fit(deployment, routing, options, traffic)
+        self.traffic = traffic
         self.deployment = deployment
         self.routing = routing
         self.unreachable = unreachable(deployment)
         self.stops_at_first_death = False
         self.first_death: Board | None = None
         self.events = Events()
-        self.ledger = Ledger(self.events)
+        self.ledger = Ledger(self.events, options.max_delay_s)
         seed = deployment.seed
         self._random = Random(f"{seed} harness")
         self.medium = Medium(
@@ -58,7 +60,9 @@ class Emulation:
             find_interpreter(interpreter),
             self._on_empty,
         )
-        app = app or load_app(None)
+        app = app or load_app(None, traffic)
+        smallest_j = min(deployment.battery_j.values(), default=math.inf)
+        scheme = scheme_settings(routing, options, profile, smallest_j)
 
         self.boards: dict[NodeId, Board] = {}
         for node, address in _addresses(deployment).items():
@@ -68,6 +72,7 @@ class Emulation:
                 address=address,
                 is_sink=is_sink,
                 policy=node_policy(routing),
+                scheme=scheme,
                 period_s=deployment.period_s.get(node, 30.0),
                 battery_j=deployment.battery_j.get(node),
             )
@@ -79,6 +84,10 @@ class Emulation:
         for (src, dst), link in deployment.links.items():
             self.medium.set_link(self.boards[src].radio, self.boards[dst].radio, link)
         self.sink = self.boards[deployment.sink]
+        left_out = {deployment.sink, *self.unreachable}
+        peers = [board.address for node, board in self.boards.items() if node not in left_out]
+        for board in self.boards.values():
+            board.sensors.peers = peers
         self.start_host()
 
     def __enter__(self) -> Emulation:
@@ -100,7 +109,9 @@ class Emulation:
         self.coordinator = Coordinator(
             self.profile,
             self.ledger,
-            routing=self.routing if self.routing in HOST_ROUTINGS else None,
+            routing=self.routing,
+            max_delay_s=self.options.max_delay_s,
+            max_slots=self.options.max_slots,
             session=self._random.getrandbits(16),
             min_pdr=self.deployment.min_pdr,
         )
@@ -118,22 +129,6 @@ class Emulation:
             self.first_death = board
             if self.stops_at_first_death:
                 self.events.stop()
-
-
-def _check(deployment: Deployment, routing: str) -> RadioBoard:
-    if routing not in ROUTINGS:
-        raise InputError(f"there is no routing {routing!r}", f"Choose from {', '.join(ROUTINGS)}")
-    if not isinstance(deployment.board, RadioBoard):
-        raise InputError(
-            f"the board {deployment.board.name} is a paper's model, with no timings to emulate",
-            "Use it with plan, or emulate a real one such as nrf52840-dk",
-        )
-    if len(deployment.network.nodes) > MAX_NODES:
-        raise InputError(
-            f"{len(deployment.network.nodes):,} nodes are more than the emulator's {MAX_NODES:,}",
-            "Emulate a part of the site, or use plan",
-        )
-    return deployment.board
 
 
 def _addresses(deployment: Deployment) -> dict[NodeId, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Collection
 from typing import NamedTuple
@@ -23,12 +24,16 @@ class Tally(NamedTuple):
     dropped: dict[str, int]
     duplicates: int
     delay_s: dict[str, float | None]
+    late: int
+    """Stored after the deadline, still under way after it, or dropped."""
+    on_time: int
 
 
 class Ledger:
     """Its memory follows the readings under way, and not the length of the run."""
 
-    def __init__(self, events: Events) -> None:
+    def __init__(self, events: Events, max_delay_s: float | None = None) -> None:
+        self._max_delay_us = math.inf if max_delay_s is None else max_delay_s * 1e6
         self.on_stored: list[Callable[[Reading], None]] = []
         self.names: dict[int, list[str]] = {}
         self.shortest_reading_bytes: int | None = None
@@ -44,7 +49,7 @@ class Ledger:
         self._delivered: Counter[int] = Counter()
         self._dropped: Counter[str] = Counter()
         self._delays: Counter[int] = Counter()
-        self._duplicates = 0
+        self._duplicates = self._late = 0
 
     def taken(self, key: Key, length: int) -> None:
         self._taken_us[key] = self._events.now_us
@@ -71,6 +76,7 @@ class Ledger:
             self._duplicates += 1
         elif taken_us >= self._from_us:
             self._delivered[key[0]] += 1
+            self._late += self._events.now_us - taken_us > self._max_delay_us
             self._delays[round((self._events.now_us - taken_us) / _DELAY_STEP_US)] += 1
 
     def add_names(self, names_id: int, names: list[str]) -> None:
@@ -79,11 +85,12 @@ class Ledger:
     def tally(self, queued: Collection[Key]) -> Tally:
         """`queued` is what the nodes' queues really hold. Any other loss shows as unexplained."""
         dropped = +self._dropped
-        in_flight = 0
+        in_flight = overdue = 0
         for key, taken_us in self._taken_us.items():
             if taken_us >= self._from_us:
                 if key in queued:
                     in_flight += 1
+                    overdue += self._events.now_us - taken_us > self._max_delay_us
                 else:
                     dropped[self._last_loss.get(key, "unexplained")] += 1
         return Tally(
@@ -93,6 +100,8 @@ class Ledger:
             dict(sorted(dropped.items())),
             self._duplicates,
             self._delay_summary_s(),
+            self._late + overdue + dropped.total(),
+            self._delivered.total() - self._late,
         )
 
     def _delay_summary_s(self) -> dict[str, float | None]:

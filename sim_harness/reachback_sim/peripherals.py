@@ -33,7 +33,11 @@ class Flash:
 class Sensors:
     """Made-up weather that follows the day. Put a value in `fixed` to override or add one."""
 
-    def __init__(self, board: RadioBoard, events: Events, random: Random) -> None:
+    def __init__(self, address: int, board: RadioBoard, events: Events, random: Random) -> None:
+        self.peers: list[int] = []
+        """The sensor `peer` gives one of these addresses at random, and never the node's own."""
+        self._address = address
+        self._random = random
         self.fixed: dict[str, float] = {}
         self._supply_v = board.supply_v
         self._events = events
@@ -42,6 +46,8 @@ class Sensors:
     def read(self, name: str) -> float:
         if name in self.fixed:
             return self.fixed[name]
+        if name == "peer" and (others := [each for each in self.peers if each != self._address]):
+            return self._random.choice(others)
         daylight = -math.cos(2 * math.pi * self._events.now_us / _DAY_US)
         values = {
             "temperature_c": 12 + 6 * daylight + self._warmer_c,

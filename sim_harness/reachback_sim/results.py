@@ -43,6 +43,7 @@ class EmulationResult:
     network: str
     board: str
     routing: str
+    traffic: str
     sink: NodeId
     seed: int
     duration_s: float
@@ -58,6 +59,12 @@ class EmulationResult:
     app_errors: int
     """Since each node's last boot, as far as its reports have told the coordinator."""
     delay_s: dict[str, float | None]
+    max_delay_s: float | None
+    late: int | None
+    """With a deadline: readings stored after it, still under way after it, or dropped."""
+    on_time: float | None
+    """The share stored in time, of those whose fate is known."""
+    deadline_problem: str | None
     lifetime_s: float | None
     lifetime_is: Literal["observed", "projected"]
     first_to_die: NodeId | None

@@ -15,6 +15,7 @@ from reachback.errors import InputError, ReachbackError
 from reachback.formats import days
 from reachback.network import Network
 from reachback.planning.build import SiteOptions
+from reachback.routings import RoutingOptions
 from reachback_sim.applications import load_app
 from reachback_sim.bound import bound_s
 from reachback_sim.emulation import Emulation
@@ -45,6 +46,15 @@ def emulate(
     duration_s: float | None = None,
     warmup_s: float | None = None,
     until: str | None = None,
+    traffic: str = "to-sink",
+    frame_s: float | None = None,
+    cost: str | None = None,
+    max_hops: int | None = None,
+    max_slots: float | None = None,
+    max_delay_s: float | None = None,
+    form: str | None = None,
+    lambda_: float | None = None,
+    sigma: float | None = None,
     app: FilePath | None = None,
     interpreter: str = "cpython",
     pcap: FilePath | None = None,
@@ -57,7 +67,9 @@ def emulate(
     The keywords are that command's options. Bad input raises `reachback.InputError`.
     """
     deployment = deploy(network, **site)
-    with Emulation(deployment, routing, load_app(app), interpreter) as emulation:
+    options = RoutingOptions(frame_s, cost, max_hops, max_slots, max_delay_s, form, lambda_, sigma)
+    source = load_app(app, traffic)
+    with Emulation(deployment, routing, source, interpreter, options, traffic) as emulation:
         span = _span(emulation, duration_s, warmup_s, until)
         with ExitStack() as stack:
             if pcap is not None:
@@ -106,7 +118,7 @@ def _span(
 
 
 def _time_for_a_death_s(emulation: Emulation) -> float:
-    longest_s = bound_s(emulation.deployment, emulation.profile, REFERENCE_READING_BYTES)
+    longest_s = bound_s(emulation, REFERENCE_READING_BYTES)
     if longest_s > LONGEST_WAIT_FOR_DEATH_S:
         raise InputError(
             f"with these batteries the first death may take {days(longest_s)} to emulate",

@@ -54,12 +54,15 @@ class Scorer:
         first = min(counted, key=lambda node: node.lifetime_s, default=None)
         joined_s = [node.joined_s for node in nodes if node.id not in emulation.unreachable]
         reading_bytes = emulation.ledger.shortest_reading_bytes or REFERENCE_READING_BYTES
+        max_delay_s = emulation.options.max_delay_s
+        judged = tally.on_time + tally.late
         known = emulation.coordinator.nodes.values()
         return EmulationResult(
             format=FORMAT,
             network=deployment.network.name,
             board=emulation.profile.name,
             routing=emulation.routing,
+            traffic=emulation.traffic,
             sink=deployment.sink,
             seed=deployment.seed,
             duration_s=emulation.now_s,
@@ -73,10 +76,14 @@ class Scorer:
             duplicates=tally.duplicates,
             app_errors=sum(each.status.app_errors for each in known if each.status),
             delay_s=tally.delay_s,
+            max_delay_s=max_delay_s,
+            late=tally.late if max_delay_s else None,
+            on_time=tally.on_time / judged if max_delay_s and judged else None,
+            deadline_problem=emulation.coordinator.deadline_problem,
             lifetime_s=first.lifetime_s if first else None,
             lifetime_is="observed" if emulation.first_death else "projected",
             first_to_die=first.id if first else None,
-            bound_s=bound_s(deployment, emulation.profile, reading_bytes),
+            bound_s=bound_s(emulation, reading_bytes),
             mean_duty_cycle=fmean(node.duty_cycle for node in counted) if counted else None,
             unreachable=emulation.unreachable,
             nodes=nodes,

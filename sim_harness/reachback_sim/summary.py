@@ -72,6 +72,8 @@ def notes(results: Sequence[Result]) -> list[str]:
         missing = [n["id"] for n in result["nodes"] if not n["joined"] and n["id"] not in left_out]
         if missing:
             lines.append(f"Not joined at the end, under {result['routing']}: {some_of(missing)}.")
+        if result["deadline_problem"]:
+            lines.append(result["deadline_problem"])
         if result["app_errors"]:
             lines.append(
                 f"Nodes reported {result['app_errors']:,} errors in the application, "
@@ -91,6 +93,10 @@ def _facts(result: Result) -> dict[str, str]:
     lifetime_s = result["lifetime_s"]
     delay_s = result["delay_s"]
     dropped = ", ".join(f"{count:,} {cause}" for cause, count in result["dropped"].items())
+    deadline = {}
+    if result["max_delay_s"]:
+        on_time = f"{per_cent(result['on_time'], 2)}, {result['late']:,} late"
+        deadline = {f"Within {span(result['max_delay_s'])}": on_time}
     return {
         "Lifetime": f"{days(lifetime_s)}, {result['lifetime_is']}" if lifetime_s else "-",
         "Bound": days(result["bound_s"]),
@@ -102,6 +108,7 @@ def _facts(result: Result) -> dict[str, str]:
         "Dropped": dropped or "0",
         "Stored twice": f"{result['duplicates']:,}",
         "Delay, median and p99": f"{span(delay_s['median'])}, {span(delay_s['p99'])}",
+        **deadline,
         "Radio on, mean": per_cent(result["mean_duty_cycle"], 2),
         "Formed after": span(result["formed_s"]),
     }

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import logging
 import random
-from collections.abc import Callable
-from concurrent.futures import Future
-from functools import partial
 
 import networkx as nx
 
@@ -15,36 +11,26 @@ from reachback.coordinator.commands import Command, Commander
 from reachback.coordinator.line import SinkLine
 from reachback.coordinator.links import estimate_links
 from reachback.coordinator.nodes import KnownNode
-from reachback.coordinator.plans import Plan, better_plan
+from reachback.coordinator.plans import Plan
 from reachback.coordinator.pusher import Pusher
 from reachback.coordinator.readings import Intake, Reading, Store
+from reachback.coordinator.steering import Submit, run_now, steering_for
 from reachback.coordinator.topology import Topology, learn_topology, link_graph
 from reachback.energy import REFERENCE_READING_BYTES, packet_costs
 from reachback.errors import ReachbackError
+from reachback.routings import RoutingOptions
 from reachback_node.wire import WireError, packet, serial
+from reachback_node.wire.labels import parse_front
 from reachback_node.wire.reports import parse_links, parse_status
 from reachback_node.wire.values import parse_reading
-
-Submit = Callable[[Callable[[], Plan | None]], Future[Plan | None]]
 
 _PLAN_GAP_S = 240.0
 _URGENT_PLAN_GAP_S = 30.0
 _CHORES_GAP_S = 1.0
 
-_log = logging.getLogger(__name__)
-
-
-def _run_now(job: Callable[[], Plan | None]) -> Future[Plan | None]:
-    future: Future[Plan | None] = Future()
-    try:
-        future.set_result(job())
-    except ReachbackError as error:
-        future.set_exception(error)
-    return future
-
 
 class Coordinator:
-    """With `routing` None the nodes route for themselves, and the coordinator only listens.
+    """Where the nodes route for themselves, or `routing` is None, it only listens.
 
     `session` should differ from run to run. `submit` may run a planning job elsewhere, as an
     executor's does; by default it runs at once.
@@ -58,29 +44,38 @@ class Coordinator:
         routing: str | None,
         session: int,
         min_pdr: float = 0.3,
-        submit: Submit = _run_now,
+        max_delay_s: float | None = None,
+        max_slots: float | None = None,
+        submit: Submit = run_now,
     ) -> None:
+        self.board = board
+        self.min_pdr = min_pdr
         self.nodes: dict[int, KnownNode] = {}
+        self.living: dict[int, KnownNode] = {}
         self.line = SinkLine(session)
-        self.pusher = Pusher()
+        self.pusher = Pusher(session)
         self.intake = Intake(store)
         self.plan: Plan | None = None
         self.plans_adopted = self.plans_failed = self.bad_packets = 0
-        self._board = board
-        self._routing = routing
-        self._min_pdr = min_pdr
-        self._submit = submit
         self._random = random.Random(session)
-        self._commander = Commander(self._random.getrandbits(30))
+        self.commander = Commander(self._random.getrandbits(30))
+        options = RoutingOptions(max_delay_s=max_delay_s, max_slots=max_slots)
+        self._steering = steering_for(self, routing, options, submit)
         self._reading_bytes = REFERENCE_READING_BYTES
-        self._job: Future[Plan | None] | None = None
         self._graph: nx.DiGraph[int] | None = None
-        self.living: dict[int, KnownNode] = {}
         self._has_news = self._is_urgent = False
         self._planned_s = self._chores_s = 0.0
-        self._stage = 0
         # The nodes may have told all that they know to an earlier run.
         self.line.order(serial.ROLL_CALL)
+
+    @property
+    def deadline_problem(self) -> str | None:
+        """Why the deadline, or the limit on slots, cannot be kept at present."""
+        return self._steering.problem
+
+    def listeners(self) -> set[int]:
+        """Return the addresses that can be sent a table: the living nodes and the sink."""
+        return {*self.living} if self.line.sink is None else {self.line.sink, *self.living}
 
     def receive(self, data: bytes) -> bytes:
         """Take bytes from the sink, cut anywhere, and return the bytes to write to it."""
@@ -94,9 +89,10 @@ class Coordinator:
         if self.line.now_s >= self._chores_s + _CHORES_GAP_S:
             self._chores_s = self.line.now_s
             self._notice_silence()
-            if self._routing is not None:
-                self._replan(self._routing)
-        self._push()
+            self._steer()
+            self._push()
+        elif self.line.has_sent_all:
+            self._push()
         return b"".join([*answer, self.line.due()])
 
     def command(
@@ -106,17 +102,15 @@ class Coordinator:
 
         To resume a command from an earlier run without its being done twice, pass its `number`.
         """
-        return self._commander.add(address, code, argument, number)
+        return self.commander.add(address, code, argument, number)
 
     def topology(self) -> Topology | None:
         """Return the living network as reported, or None before the sink has spoken."""
         if self.line.sink is None:
             return None
-        costs = packet_costs(self._board, self._reading_bytes)
+        costs = packet_costs(self.board, self._reading_bytes)
         in_use = self.plan.flows_hz if self.plan else ()
-        return learn_topology(
-            self.living, self.line.sink, self._board, costs, self._min_pdr, in_use
-        )
+        return learn_topology(self.living, self.line.sink, self.board, costs, self.min_pdr, in_use)
 
     def _on_packet(self, data: bytes) -> None:
         kind, origin, boot, seq, hops, _, age_slots = packet.parse_up(data)
@@ -131,21 +125,24 @@ class Coordinator:
         elif kind == packet.NAMES:
             self.intake.add_names(body)
         elif kind == packet.STATUS:
-            costs = packet_costs(self._board, self._reading_bytes)
-            node.add_status(self.line.now_s - age_s, boot, parse_status(body), self._board, costs)
-            self.pusher.on_status(node)
+            costs = packet_costs(self.board, self._reading_bytes)
+            node.add_status(self.line.now_s - age_s, boot, parse_status(body), self.board, costs)
+            assert node.status is not None
+            self.pusher.on_version(origin, node.status.table_version)
             self._has_news = True
         elif kind == packet.LINKS:
             reports = parse_links(body)
             node.add_links(self.line.now_s - age_s, reports)
-            in_use = self.plan.flows_hz if self.plan else ()
             self._is_urgent |= any(
-                each.lost and (origin, each.address) in in_use for each in reports
+                r.lost and self._steering.uses(origin, r.address) for r in reports
             )
             self._has_news = True
             self._graph = None
+        elif kind == packet.COSTS:
+            node.add_front(self.line.now_s - age_s, parse_front(body))
+            self._has_news = True
         elif kind == packet.ANSWER:
-            self._commander.on_answer(origin, body)
+            self.commander.on_answer(origin, body)
         else:
             raise WireError("unknown packet")
         self.nodes[origin] = node
@@ -160,44 +157,36 @@ class Coordinator:
             self._has_news = True
             self._graph = None
 
-    def _replan(self, routing: str) -> None:
-        now_s = self.line.now_s
+    def _steer(self) -> None:
+        line = self.line
+        if line.sink is not None:
+            self.pusher.on_version(line.sink, line.sink_table_version)
         gap_s = _URGENT_PLAN_GAP_S if self._is_urgent else _PLAN_GAP_S
-        if self._job is None and self._has_news and now_s >= self._planned_s + gap_s:
-            self._planned_s = now_s
-            self._has_news = self._is_urgent = False
-            topology = self.topology()
-            if topology is not None and topology.pairs:
-                self._job = self._submit(partial(better_plan, routing, topology, self.plan, now_s))
-
-        adopted = None
-        if self._job is not None and self._job.done():
-            job, self._job = self._job, None
-            try:
-                adopted = job.result()
-            except ReachbackError as error:
-                self.plans_failed += 1
-                _log.warning("Planning failed, so the nodes keep their tables: %s", error)
-        if adopted is not None:
-            self.plan = adopted
-            self.plans_adopted += 1
-        if self.plan is not None and (adopted or self.plan.stage(now_s) != self._stage):
-            self._stage = self.plan.stage(now_s)
-            tables = self.plan.tables(now_s, self.pusher.tables, self._board.power_dbm)
-            self.pusher.want(tables, self.nodes)
+        try:
+            if self._has_news and line.now_s >= self._planned_s + gap_s:
+                self._planned_s = line.now_s
+                if self._steering.reconsider():
+                    self._has_news = self._is_urgent = False
+            self._steering.step()
+        except ReachbackError as error:
+            self._steering.failed(error)
 
     def _push(self) -> None:
-        if self.line.idle and (data := self._commander.next_packet(self.line.now_s, self._path_to)):
-            self.line.order(serial.DOWN, data)
-        while self.line.idle and (due := self.pusher.next_due(self.line.now_s, self.living)):
-            for each in self.pusher.packets(due[0], self._path_to(*due), self.line.now_s):
-                self.line.order(serial.DOWN, each)
+        line = self.line
+        line.has_sent_all = False
+        if line.idle and (data := self.commander.next_packet(line.now_s, self._path_to)):
+            line.order(serial.DOWN, data)
+        while line.idle and (due := self.pusher.next_due(line.now_s, self.listeners())):
+            for each in self.pusher.packets(due[0], self._path_to(*due), line.now_s):
+                line.order(serial.DOWN, each)
 
     def _path_to(self, address: int, failures: int) -> list[int] | None:
         """The path of least ETX; after a failure, one of the paths that are nearly as good."""
         sink = self.line.sink
         if sink is None:
             return None
+        if address == sink:
+            return [sink]
         if self._graph is None:
             self._graph = link_graph(estimate_links(self.living, sink, 0.0, ()), sink)
 

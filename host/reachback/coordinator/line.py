@@ -30,6 +30,8 @@ class SinkLine:
         """The sink's clock, from when we first heard it. It stands still while the sink reboots."""
         self.attended_s = 0.0
         """The same, without the time in which the line was silent."""
+        self.has_sent_all = False
+        """Set when the last order is confirmed, so that the next can follow at once."""
         self._session = session & 0xFFFF
         self._reader = serial.LineReader(serial.TO_HOST)
         self._sink_session: int | None = None
@@ -69,6 +71,7 @@ class SinkLine:
                 self._orders.popleft()
                 self._order_seq = (seq + 1) & 0xFFFF
                 self._repeat_at_s = 0.0
+                self.has_sent_all = not self._orders
 
     def due(self) -> bytes:
         """Return the first order, if it is new or has gone unanswered."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 from reachback.board import RadioBoard
@@ -23,6 +24,10 @@ class KnownNode:
     address: int
     status: Status | None = None
     status_s: float = 0.0
+    boot: int | None = None
+    front: list[tuple[tuple[int, int, int], int]] = field(default_factory=list)
+    """Under LR-ENR and HR-ENR: its label and next hop for each path length."""
+    _front_s: float = -math.inf
     links: dict[int, tuple[float, LinkReport]] = field(default_factory=dict)
     """By neighbour: when the report was made, and the report."""
     unexplained_w: float = 0.0
@@ -50,12 +55,16 @@ class KnownNode:
         while len(self.links) > _LINKS_PER_NODE:
             del self.links[next(iter(self.links))]
 
+    def add_front(self, made_s: float, front: list[tuple[tuple[int, int, int], int]]) -> None:
+        if made_s >= self._front_s:
+            self.front, self._front_s = front, made_s
+
     def add_status(
         self, made_s: float, boot: int, status: Status, board: RadioBoard, costs: PacketCosts
     ) -> None:
         if self.status is not None and made_s < self.status_s:
             return
-        self.status, self.status_s = status, made_s
+        self.status, self.status_s, self.boot = status, made_s, boot
         if not status.settled:
             self._window_start = None
             return

@@ -2,70 +2,88 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from typing import cast
 
-from reachback.coordinator.nodes import KnownNode
 from reachback.coordinator.tables import Table
 from reachback_node.wire.packet import TABLE, down_room, pack_down
-from reachback_node.wire.table import NO_TABLE, is_newer, next_version, pack_fragments
+from reachback_node.wire.table import (
+    NO_TABLE,
+    Cell,
+    Entry,
+    is_newer,
+    next_version,
+    pack_fragments,
+)
+
+Rows = tuple[Entry, ...] | tuple[Cell, ...]
 
 _PATIENCE_S = 60.0
 _PATIENCE_PER_HOP_S = 8.0
 _MOST_DOUBLINGS = 5
+_LONGEST_JUMP = 4096
 
 
 @dataclass
 class _Push:
-    table: Table
+    rows: Rows
+    cycle_slots: int
     version: int
     tries: int = 0
     again_at_s: float = 0.0
 
 
 class Pusher:
-    def __init__(self) -> None:
+    def __init__(self, session: int) -> None:
         self.pushed = 0
+        self.held: dict[int, int] = {}
+        """The version that each node last said it holds."""
+        # A table from the last run may still be on its way, with the very next version.
+        self._jump = session % _LONGEST_JUMP
         self._pushes: dict[int, _Push] = {}
 
     @property
-    def tables(self) -> dict[int, Table]:
-        return {address: push.table for address, push in self._pushes.items()}
+    def routes(self) -> dict[int, Table]:
+        pushes = self._pushes.items()
+        return {each: cast(Table, push.rows) for each, push in pushes if not push.cycle_slots}
 
-    def want(self, tables: Mapping[int, Table], nodes: Mapping[int, KnownNode]) -> None:
-        """A table that is the same keeps its version, and so is not sent again."""
+    def want(self, tables: Mapping[int, Rows], cycle_slots: int = 0) -> None:
+        """Tables go out in this order. One that is the same keeps its version, and stays put."""
         before = self._pushes
         self._pushes = {}
         # A node that the plan leaves out gets an empty table, and goes back to the tree.
         for address in [*tables, *(address for address in before if address not in tables)]:
-            table = tables.get(address, ())
+            rows = tables.get(address, ())
             push = before.get(address)
-            if push is None or push.table != table:
-                push = _Push(table, next_version(push.version if push else held(nodes[address])))
+            if push is None or (push.rows, push.cycle_slots) != (rows, cycle_slots):
+                last = push.version if push else self.held.get(address, NO_TABLE) + self._jump
+                push = _Push(rows, cycle_slots, next_version(last))
             self._pushes[address] = push
 
-    def is_confirmed(self, node: KnownNode) -> bool:
-        push = self._pushes.get(node.address)
-        return push is None or push.version == held(node)
+    def is_confirmed(self, address: int) -> bool:
+        push = self._pushes.get(address)
+        return push is None or push.version == self.held.get(address)
 
-    def on_status(self, node: KnownNode) -> None:
-        push = self._pushes.get(node.address)
+    def all_confirmed(self, addresses: Container[int]) -> bool:
+        return all(self.is_confirmed(each) for each in self._pushes if each in addresses)
+
+    def on_version(self, address: int, version: int) -> None:
+        self.held[address] = version
+        push = self._pushes.get(address)
         if push is None:
             return
-        if push.version == held(node):
+        if push.version == version:
             push.tries, push.again_at_s = 0, 0.0
-        elif held(node) != NO_TABLE and not is_newer(push.version, held(node)):
+        elif not is_newer(push.version, version):
             # It holds a version from another run of the coordinator, and would refuse ours.
-            self._pushes[node.address] = _Push(push.table, next_version(held(node)))
+            self._pushes[address] = _Push(push.rows, push.cycle_slots, next_version(version))
 
-    def next_due(self, now_s: float, nodes: Mapping[int, KnownNode]) -> tuple[int, int] | None:
-        """Return the first of these nodes that needs its table, and how often it has been sent."""
+    def next_due(self, now_s: float, addresses: Container[int]) -> tuple[int, int] | None:
+        """Return the first of these that needs its table, and how often it has been sent."""
         for address, push in self._pushes.items():
-            if (
-                now_s >= push.again_at_s
-                and address in nodes
-                and push.version != held(nodes[address])
-            ):
+            waiting = now_s < push.again_at_s or push.version == self.held.get(address)
+            if not waiting and address in addresses:
                 return address, push.tries
         return None
 
@@ -78,10 +96,5 @@ class Pusher:
         if path is None:
             return []
         self.pushed += 1
-        bodies = pack_fragments(push.version, list(push.table), down_room(len(path)))
+        bodies = pack_fragments(push.version, push.rows, down_room(len(path)), push.cycle_slots)
         return [pack_down(TABLE, path, body) for body in bodies]
-
-
-def held(node: KnownNode) -> int:
-    """Return the version that the node last said it holds."""
-    return int(node.status.table_version) if node.status else NO_TABLE

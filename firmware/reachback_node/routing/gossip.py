@@ -1,0 +1,107 @@
+"""Floods records through beacons, which neighbours have to choose to hear.
+
+A beacon holds a digest of all the records that go everywhere. While it differs between
+neighbours they are *busy*: they follow each other's beacons, and fill them with the freshest
+records and then with the others in turn. Once the digests agree, beacons hold nothing more.
+"""
+
+from binascii import crc32
+
+from ..compat import const
+from ..wire import WireError
+from ..wire.frame import MAX_ADVERT
+from ..wire.records import (
+    ENERGY,
+    EVERYWHERE,
+    LINKS,
+    ZONE,
+    one_hop_on,
+    parse_header,
+    split_records,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..wire.packet import Bytes
+
+MAX_NODES = const(64)  # records of each kind; those about further nodes are not kept
+_REPEATS = const(4)
+_BUSY_ROUNDS = const(6)
+
+
+class Gossip:
+    def __init__(self) -> None:
+        self.records: "dict[int, dict[int, bytes]]" = {LINKS: {}, ENERGY: {}, ZONE: {}}
+        self.changed = 0  # a bit for each kind; the reader clears it
+        self._digest = 0
+        self._fresh: "list[tuple[int, int, int]]" = []  # kind, subject, repeats left
+        self._turn = 0
+        self._busy_rounds = 0
+
+    def busy(self) -> bool:
+        return self._busy_rounds > 0 or len(self._fresh) > 0
+
+    def stir(self, rounds: int = _BUSY_ROUNDS) -> None:
+        self._busy_rounds = max(self._busy_rounds, rounds)
+
+    def next_round(self) -> None:
+        self._busy_rounds = max(0, self._busy_rounds - 1)
+
+    def offer(self, record: bytes) -> None:
+        kind, subject, version, hops = parse_header(record)
+        records = self.records.get(kind)
+        if records is None:
+            return
+        old = records.get(subject)
+        if old is None:
+            if len(records) >= MAX_NODES:
+                return
+        else:
+            ahead = (version - parse_header(old)[2]) & 0xFF
+            # Two records can share a version after a reboot: everyone keeps the same one.
+            if ahead > 0x80 or (ahead in (0, 0x80) and record <= old):
+                return
+            if kind != ENERGY:
+                self._digest ^= crc32(old) & 0xFFFF
+        records[subject] = record
+        self.changed |= 1 << kind
+        if kind != ENERGY:
+            self._digest ^= crc32(record) & 0xFFFF
+        if hops:
+            others = [each for each in self._fresh if each[:2] != (kind, subject)]
+            self._fresh = [(kind, subject, _REPEATS)] + others
+            self.stir()
+
+    def on_advert(self, advert: "Bytes") -> None:
+        if len(advert) < 2:
+            raise WireError("gossip advert")
+        for record in split_records(advert[2:]):
+            self.offer(one_hop_on(record))
+        if advert[0] | advert[1] << 8 != self._digest:
+            self.stir()
+
+    def advert(self) -> bytes:
+        advert = bytes((self._digest & 0xFF, self._digest >> 8))
+        for _ in range(len(self._fresh)):
+            kind, subject, repeats = self._fresh[0]
+            record = self.records[kind][subject]
+            if len(advert) + len(record) > MAX_ADVERT:
+                return advert
+            advert += record
+            del self._fresh[0]
+            if repeats > 1:
+                self._fresh.append((kind, subject, repeats - 1))
+        if self._busy_rounds:
+            known = sorted(
+                record
+                for records in self.records.values()
+                for record in records.values()
+                if parse_header(record)[3] == EVERYWHERE
+            )
+            for _ in known:
+                record = known[self._turn % len(known)]
+                if len(advert) + len(record) > MAX_ADVERT:
+                    break
+                advert += record
+                self._turn = (self._turn + 1) & 0xFFFF
+        return advert

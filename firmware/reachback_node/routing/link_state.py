@@ -1,0 +1,246 @@
+"""OML and CMAX over the radio. The rules themselves are in `energy_paths.py`.
+
+Every node floods a few of its links, so all hold the same thinned topology. Energy levels are
+news once a frame, in one of the two forms of Park and Sahni's section 6: flooded a few hops, or
+gathered by the host of a zone (`zones.py`). A path is worked out when it is first needed, and
+kept until the view changes.
+"""
+
+from ..compat import const
+from ..link.neighbours import ETX_ONE
+from ..link.schedule import ALWAYS_ON
+from ..wire import records as wire
+from ..wire.frame import NOBODY
+from .energy_paths import EnergyRouter
+from .gossip import Gossip
+from .peers import REFUSED, Peers
+from .view import View
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..link.neighbours import Neighbour
+    from ..sensor import Sensor
+    from .zones import Zones
+
+_TOWARDS_SINK = const(3)
+_CHOSEN_LINKS = const(5)
+_WORST_ETX = const(6 * ETX_ONE)
+_CHOOSE_AT_ROUNDS = (3, 20, 60)  # after joining, while the estimates ripen
+_REPUBLISH_GAP_ROUNDS = const(6)
+_ENERGY_HOPS = const(2)
+_FLOOD_ROUNDS = const(10)
+_MOST_FOLLOWED = const(5)
+_WATCH_ROUNDS = const(4)
+
+
+class Scheme:
+    def __init__(self, node: "Sensor") -> None:
+        self.node = node
+        options = node.settings.scheme
+        self._frame_rounds = node.schedule.rounds(options["frame_s"])
+        penalty = 8 * _WORST_ETX // ETX_ONE  # OML's c: the dearest link there is
+        self._router = EnergyRouter(
+            node.settings.policy, options["lambda"], options["sigma"], penalty
+        )
+        self.gossip = Gossip()
+        self.peers = node.uplink.peers = Peers(node, self)
+        self.frame = -1
+        self.adjacent: "list[int]" = []
+        self.hops: "dict[int, tuple[int, ...] | None]" = {}
+        self._least_hops: "dict[int, tuple[int, int] | None]" = {}
+        self._view: "View | None" = None
+        self._links: "list[tuple[int, int]]" = []
+        self._own_record = b""
+        self._told_parent = NOBODY
+        self._lost: "list[int]" = []
+        self._joined_rounds = self._published_round = self._turn = 0
+        self._zones: "Zones | None" = None
+        if options["zones"]:
+            from .zones import Zones
+
+            self._zones = Zones(self)
+
+    def advert(self) -> bytes:
+        return self.gossip.advert()
+
+    def on_advert(self, neighbour: "Neighbour", advert: memoryview) -> None:
+        if neighbour.level != ALWAYS_ON:
+            self.gossip.on_advert(advert)
+
+    def on_told(self, sender: int, data: bytes) -> None:
+        for record in wire.split_records(data):
+            if self._zones and record[0] != wire.LINKS:
+                self._zones.on_told(sender, record)
+            else:
+                self.gossip.offer(record)
+
+    def report_again(self) -> None:
+        pass  # the coordinator has no part in this
+
+    def begin_round(self, uptime: int) -> None:
+        node = self.node
+        gossip = self.gossip
+        gossip.next_round()
+        if node.tree.parent:
+            self._joined_rounds = min(self._joined_rounds + 1, _CHOOSE_AT_ROUNDS[-1] + 1)
+            self._publish_links(node.tree.parent)
+        frame = (node.timebase.round_stamp >> node.schedule.shift) // self._frame_rounds
+        if frame != self.frame and self._own_record:
+            self.frame = frame
+            if not self._zones:
+                gossip.offer(self.energy_record(_ENERGY_HOPS))
+                gossip.stir(_FLOOD_ROUNDS)
+        if gossip.changed & 1 << wire.LINKS:
+            self._forget_view()
+            self._find_adjacent()
+        elif gossip.changed:
+            self.hops = {}
+        gossip.changed = 0
+        if self._zones:
+            self._zones.begin_round()
+        self._follow()
+
+    def energy_record(self, hops: int) -> bytes:
+        body = wire.pack_energy(self.left_mc())
+        return wire.pack_record(wire.ENERGY, self.node.settings.address, self.frame, hops, body)
+
+    def left_mc(self) -> int:
+        return max(1, self.node.memory.battery_mc - self.node.charge.used_mc)
+
+    # Paths. A destination is an address, or NOBODY for the sink.
+
+    def view(self) -> View:
+        node = self.node
+        lost = [each.address for each in node.neighbours.all if each.lost and each.pinned]
+        if lost != self._lost:
+            self._lost = lost
+            self._forget_view()
+        if self._view is None:
+            self._view = view = View(self.gossip, node.charge.units_per_mc())
+            own = view.numbers.get(node.settings.address)
+            if own is not None:
+                view.edges[own] = [e for e in view.edges[own] if view.addresses[e[0]] not in lost]
+            node.searched(view.link_count)
+        return self._view
+
+    def hop(self, destination: int) -> "tuple[int, ...] | None":
+        """The next hop and the length of the path by OML or CMAX, as far as we know it."""
+        view = self.view()
+        if destination not in self.hops and destination in view.numbers:
+            if self._zones:
+                return self._zones.ask(destination)
+            current = list(view.current)
+            for address, record in self.gossip.records[wire.ENERGY].items():
+                if address in view.numbers:
+                    number = view.numbers[address]
+                    current[number] = min(
+                        view.units(wire.parse_energy(record)), view.initial[number]
+                    )
+            self.hops[destination] = self.work_out(self.node.settings.address, destination, current)
+        return self.hops.get(destination)
+
+    def work_out(self, src: int, dst: int, current: "list[int]") -> "tuple[int, int] | None":
+        view = self.view()
+        if src == dst or src not in view.numbers or dst not in view.numbers:
+            return None
+        router = self._router
+        path = router.path(view.edges, current, view.initial, view.numbers[src], view.numbers[dst])
+        self.node.searched(router.work)
+        if router.refused:
+            return NOBODY, REFUSED
+        return (view.addresses[path[1]], len(path) - 1) if path else None
+
+    def least_energy_hop(self, destination: int) -> "tuple[int, int] | None":
+        """The next hop and the weight of the least-energy path."""
+        view = self.view()
+        own = view.numbers.get(self.node.settings.address)
+        other = view.numbers.get(destination)
+        if destination not in self._least_hops and own is not None and other not in (own, None):
+            path = self._router.least_energy_path(view.edges, own, view.numbers[destination])
+            self.node.searched(self._router.work)
+            hop = (view.addresses[path[1]], view.weight(path)) if path else None
+            self._least_hops[destination] = hop
+        return self._least_hops.get(destination)
+
+    def _forget_view(self) -> None:
+        self._view = None
+        self.hops = {}
+        self._least_hops = {}
+
+    # Our own links
+
+    def _publish_links(self, parent: "Neighbour") -> None:
+        node = self.node
+        address = node.settings.address
+        held = self.gossip.records[wire.LINKS].get(address, b"")
+        rested = node.neighbours.round - self._published_round >= _REPUBLISH_GAP_ROUNDS
+        if self._joined_rounds in _CHOOSE_AT_ROUNDS or (
+            self._own_record and rested and (held != self._own_record or self._are_outdated(parent))
+        ):
+            self._links = self._choose_links(parent)
+            version = wire.parse_header(held)[2] + 1 if held else 0
+            body = wire.pack_links(node.memory.battery_mc, self.left_mc(), self._links)
+            self._own_record = wire.pack_record(wire.LINKS, address, version, wire.EVERYWHERE, body)
+            self.gossip.offer(self._own_record)
+            self._published_round = node.neighbours.round
+        # A parent does not follow its children's beacons until it knows of them.
+        is_new = self._own_record and parent.address != self._told_parent
+        if (
+            is_new
+            and parent.level != ALWAYS_ON
+            and self.peers.tell(parent.address, self._own_record)
+        ):
+            self._told_parent = parent.address
+
+    def _are_outdated(self, parent: "Neighbour") -> bool:
+        published = dict(self._links)
+        for neighbour in self.node.neighbours.all:
+            weight = published.get(neighbour.address)
+            if weight is None:
+                if neighbour is parent or (neighbour.lost and neighbour.address in self.adjacent):
+                    return len(published) < wire.MAX_LINKS or neighbour is parent
+            else:
+                now, before = _weight(neighbour) & wire.DOWN, weight & wire.DOWN
+                if 2 * abs(now - before) > min(now, before):
+                    return True
+        return False
+
+    def _choose_links(self, parent: "Neighbour") -> "list[tuple[int, int]]":
+        """Those that lead to the sink best, the best of the rest, and word of those now down."""
+        neighbours = self.node.neighbours.all
+        good = [n for n in neighbours if n is not parent and not n.lost and n.etx <= _WORST_ETX]
+        good.sort(key=lambda each: (each.rank + each.etx, each.address))
+        chosen = [parent] + good[: _TOWARDS_SINK - 1]
+        rest = sorted(good[_TOWARDS_SINK - 1 :], key=lambda each: (each.etx, each.address))
+        chosen += rest[: _CHOSEN_LINKS - len(chosen)]
+        was_down = [address for address, weight in self._links if weight & wire.DOWN == wire.DOWN]
+        chosen += [n for n in neighbours if n.lost and n.address in self.adjacent + was_down]
+        return [(each.address, _weight(each)) for each in chosen[: wire.MAX_LINKS]]
+
+    def _find_adjacent(self) -> None:
+        own = self.node.settings.address
+        adjacent = [address for address, _ in self._links]
+        records = self.gossip.records[wire.LINKS]
+        for address in sorted(records):
+            links = wire.parse_links(records[address])[2]
+            if address not in adjacent and any(link[0] == own for link in links):
+                adjacent.append(address)
+        self.node.searched(len(records))
+        self.adjacent = adjacent
+        self.node.uplink.pin_next_hops()
+
+    def _follow(self) -> None:
+        neighbours = self.node.neighbours
+        for neighbour in neighbours.all:
+            neighbour.followed = False
+        count = _MOST_FOLLOWED if self.gossip.busy() else int(neighbours.round % _WATCH_ROUNDS == 0)
+        if count:
+            near = [n for n in neighbours.all if n.pinned and n.level != ALWAYS_ON]
+            for _ in near[:count]:
+                self._turn = (self._turn + 1) & 0xFFFF
+                near[self._turn % len(near)].followed = True
+
+
+def _weight(neighbour: "Neighbour") -> int:
+    weight = wire.DOWN if neighbour.lost else min(neighbour.etx * 8 // ETX_ONE, wire.DOWN - 1)
+    return weight | (wire.TO_SINK if neighbour.level == ALWAYS_ON else 0)

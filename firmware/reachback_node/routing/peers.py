@@ -1,0 +1,145 @@
+"""Hop-by-hop forwarding under OML and CMAX, and the application's messages to other nodes.
+
+Each node works out the rest of the path by its own view, and views differ. So a packet follows
+these paths only while they get shorter with every hop. After that a reading takes the tree, and
+a message the least-energy path, whose weight must fall likewise. If that fails three times, as
+links go down on the way, the message is dropped.
+"""
+
+from struct import pack, unpack_from
+
+from ..compat import const, ticks_diff
+from ..wire import WireError
+from ..wire.frame import NOBODY
+from ..wire.packet import MAX_BODY, PEER, PEER_CONTROL, READING, SIDEWAYS, UP_HEADER_BYTES, parse_up
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ..queue import Packet
+    from ..sensor import Sensor
+    from .link_state import Scheme
+
+REFUSED = const(0xFF)  # in place of a path's hops
+MAX_MESSAGE = MAX_BODY - 2
+
+_BY_ENERGY = const(0xE000)  # plus the hops left
+_TIER = const(0x2000)  # each chance on the least-energy path is one such step lower
+_REMEMBERED = const(32)
+_EXPIRES_S = const(600)  # so that full queues that wait for each other cannot do so for ever
+
+
+class Peers:
+    def __init__(self, node: "Sensor", scheme: "Scheme") -> None:
+        self._node = node
+        self._scheme = scheme
+        self._expires_slots = node.schedule.rounds(_EXPIRES_S) * node.schedule.slots
+        self._seen: "list[tuple[int, ...]]" = []
+        self._arrived: "bytes | None" = None
+        self.failure = ""  # why the packet routed last has to be dropped, if it has
+
+    def send(self, address: int, data: bytes) -> None:
+        """For the application. Raises OSError if the message cannot even set out."""
+        if len(data) > MAX_MESSAGE:
+            raise ValueError("a message holds 84 bytes at most")
+        node = self._node
+        uplink = node.uplink
+        body = pack("<H", address) + data
+        seq = uplink.number(len(body))
+        failure = ""
+        if not 0 <= address < NOBODY or not self._scheme.least_energy_hop(address):
+            failure = "unreachable"
+        elif (self._scheme.hop(address) or (0, 0))[1] == REFUSED:
+            failure = "refused"
+        elif uplink.queue.count == uplink.queue.capacity:
+            failure = "queue_full"
+        if failure:
+            uplink.drop(PEER, node.settings.address, node.memory.boot, seq, failure)
+            raise OSError(failure)
+        uplink.add(uplink.queue, PEER, seq, body, self._uptime())
+
+    def tell(self, address: int, record: bytes) -> bool:
+        """Send a record to another node's scheme. False if there is no room now."""
+        uplink = self._node.uplink
+        if not uplink.has_room():
+            return False
+        uplink.add_report(PEER_CONTROL, pack("<H", address) + record, self._uptime())
+        return True
+
+    def adjacent(self) -> "list[int]":
+        return self._scheme.adjacent
+
+    def takes(self, packet: memoryview) -> bool:
+        """True if it is for us. It is kept for `hand_over`, as the sender waits for its answer."""
+        if len(packet) < UP_HEADER_BYTES + 2:
+            raise WireError("message length")
+        if _destination(packet) != self._node.settings.address:
+            return False
+        self._arrived = bytes(packet)
+        return True
+
+    def hand_over(self) -> None:
+        packet, self._arrived = self._arrived, None
+        if packet is None:
+            return
+        node = self._node
+        fields = parse_up(packet)
+        if fields[:4] in self._seen:
+            return
+        self._seen = self._seen[1 - _REMEMBERED :] + [fields[:4]]
+        data = packet[UP_HEADER_BYTES + 2 :]
+        if fields[0] == PEER:
+            if node.board.trace:
+                node.board.trace.received(*fields[1:4])
+            node.sampler.call("on_peer_message", fields[1], data)
+        else:
+            try:
+                self._scheme.on_told(fields[1], data)
+            except WireError:
+                node.exchange.count_bad_frame()
+
+    def route(self, packet: "Packet") -> bool:
+        """Set the next hop, or `failure`. False: it is for the sink, and should take the tree."""
+        kind, _, _, _, hops, ceiling, _ = parse_up(packet.buffer)
+        scheme = self._scheme
+        self.failure = ""
+        destination = _destination(packet.buffer) if kind & SIDEWAYS else NOBODY
+        if kind != PEER_CONTROL and ceiling > _BY_ENERGY:
+            next_hop, length = scheme.hop(destination) or (NOBODY, 0)
+            if length == REFUSED:
+                if not hops and kind in (PEER, READING):
+                    self.failure = "refused"
+                    return True
+            elif _BY_ENERGY + length < ceiling and self._use(packet, next_hop, _BY_ENERGY + length):
+                return True
+        if not kind & SIDEWAYS:
+            return False
+
+        if ticks_diff(self._uptime(), packet.born) > self._expires_slots:
+            self.failure = "expired"
+            return True
+        next_hop, weight = scheme.least_energy_hop(destination) or (NOBODY, 0)
+        if next_hop == NOBODY and kind == PEER_CONTROL and not hops:
+            next_hop = destination  # our first record, for a parent that nobody has heard of yet
+        height = min(ceiling // _TIER, 3) * _TIER + min(weight, _TIER - 1)
+        if height >= ceiling:
+            height -= _TIER
+        if height < _TIER or not self._use(packet, next_hop, height):
+            self.failure = "no_route"
+        return True
+
+    def _use(self, packet: "Packet", next_hop: int, height: int) -> bool:
+        neighbour = None if next_hop == NOBODY else self._node.neighbours.insist(next_hop)
+        if neighbour is None or neighbour.lost:
+            return False
+        packet.next_hop = next_hop
+        packet.height = height
+        return True
+
+    def _uptime(self) -> int:
+        timebase = self._node.timebase
+        return timebase.uptime(timebase.slot_at(self._node.board.clock.ticks_us()))
+
+
+def _destination(packet: "bytearray | memoryview") -> int:
+    address: int = unpack_from("<H", packet, UP_HEADER_BYTES)[0]
+    return address

@@ -1,0 +1,116 @@
+"""What OML and CMAX flood in beacons, and what the members and the host of a zone tell each other.
+
+A record begins with its kind, its subject, a version, and the hops that it may still travel.
+"""
+
+from struct import pack, unpack_from
+
+from ..compat import const
+from . import WireError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .packet import Bytes
+
+LINKS = const(1)  # a node's battery and its chosen links; goes everywhere
+ENERGY = const(2)  # a node's charge left; goes a few hops
+ZONE = const(3)  # a zone's hosts and mean share of charge left; goes everywhere
+
+# Sent to one node.
+ASK = const(4)  # subject: a destination
+ROUTE = const(5)
+
+EVERYWHERE = const(255)
+MAX_LINKS = const(7)
+# A link's weight is its ETX in eighths, or one of these.
+TO_SINK = const(0x80)
+DOWN = const(0x7F)
+
+_HEADER = "<BHBB"
+_HEADER_BYTES = const(5)
+_HOPS_AT = const(4)
+_BODY_BYTES = (0, 5, 2, 6, 0, 3)
+
+
+def pack_record(kind: int, subject: int, version: int, hops: int, body: bytes = b"") -> bytes:
+    return pack(_HEADER, kind, subject, version & 0xFF, hops) + body
+
+
+def parse_header(record: bytes) -> "tuple[int, ...]":
+    """Return kind, subject, version and hops."""
+    return unpack_from(_HEADER, record)
+
+
+def one_hop_on(record: bytes) -> bytes:
+    hops = record[_HOPS_AT]
+    if hops == EVERYWHERE:
+        return record
+    return record[:_HOPS_AT] + bytes((max(0, hops - 1),)) + record[_HEADER_BYTES:]
+
+
+def split_records(data: "Bytes") -> "list[bytes]":
+    """Check a run of records. The other parsers here trust what this returns."""
+    records = []
+    at = 0
+    while at < len(data):
+        if not LINKS <= data[at] <= ROUTE:
+            raise WireError("record kind")
+        end = at + _HEADER_BYTES + _BODY_BYTES[data[at]]
+        if data[at] == LINKS and end <= len(data):
+            if data[end - 1] > MAX_LINKS:
+                raise WireError("record links")
+            end += 3 * data[end - 1]
+        if end > len(data):
+            raise WireError("record length")
+        records.append(bytes(data[at:end]))
+        at = end
+    return records
+
+
+def pack_links(battery_mc: int, left_mc: int, links: "list[tuple[int, int]]") -> bytes:
+    head = pack("<HHB", _shrink(battery_mc), _shrink(left_mc), len(links))
+    return head + b"".join(pack("<HB", *link) for link in links)
+
+
+def parse_links(record: bytes) -> "tuple[int, int, list[tuple[int, ...]]]":
+    """Return the battery's capacity, the charge left, and each link's address and weight."""
+    battery, left, count = unpack_from("<HHB", record, _HEADER_BYTES)
+    links = [unpack_from("<HB", record, _HEADER_BYTES + 5 + 3 * index) for index in range(count)]
+    return _grow(battery), _grow(left), links
+
+
+def pack_energy(left_mc: int) -> bytes:
+    return pack("<H", _shrink(left_mc))
+
+
+def parse_energy(record: bytes) -> int:
+    return _grow(unpack_from("<H", record, _HEADER_BYTES)[0])
+
+
+def pack_zone(host: int, next_host: int, share_left: int) -> bytes:
+    return pack("<HHH", host, next_host, share_left)
+
+
+def parse_zone(record: bytes) -> "tuple[int, ...]":
+    """Return this frame's host, the next frame's, and the share left in 1/2^12."""
+    return unpack_from("<HHH", record, _HEADER_BYTES)
+
+
+def pack_route(next_hop: int, hops: int) -> bytes:
+    return pack("<HB", next_hop, hops)
+
+
+def parse_route(record: bytes) -> "tuple[int, ...]":
+    return unpack_from("<HB", record, _HEADER_BYTES)
+
+
+def _shrink(charge_mc: int) -> int:
+    """Eleven significant bits and a shift."""
+    shift = 0
+    while charge_mc >> shift >> 11:
+        shift += 1
+    return shift << 11 | charge_mc >> shift
+
+
+def _grow(value: int) -> int:
+    return (value & 0x7FF) << min(value >> 11, 19)

@@ -1,0 +1,117 @@
+"""Chooses each node's path under a deadline, from the costs that the nodes report."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+from reachback.coordinator.blocks import (
+    FILLED_SHARE,
+    FIRST_SLOT,
+    MAX_NODES,
+    Route,
+    shortest_blocks,
+    tightest_delay_s,
+    tries_for,
+    window_slots,
+)
+from reachback.coordinator.links import Pair, estimate_links
+from reachback.coordinator.nodes import KnownNode
+from reachback.coordinator.timetable import Timetable
+from reachback.planning.path_lengths import additive_cost, choose_lengths
+
+# A path that the nodes did not propose serves only where none of theirs fits.
+_UNPROPOSED_COST = 2.0
+
+
+class Deadline:
+    def __init__(self, routing: str, max_delay_s: float) -> None:
+        self.timetable = Timetable()
+        self.problem: str | None = None
+        self.cycle_slots = self.window_slots = 0
+        self._routing = routing
+        self._max_delay_s = max_delay_s
+
+    def choose(
+        self, nodes: Mapping[int, KnownNode], sink: int, slot_s: float, min_pdr: float
+    ) -> None:
+        periods_ms = {each: node.status.period_ms for each, node in nodes.items() if node.status}
+        timetable = self.timetable
+        reporting = {each: nodes[each] for each in periods_ms}
+        estimates = estimate_links(reporting, sink, min_pdr, timetable.links())
+        pdrs = {pair: estimate.forward_pdr for pair, estimate in estimates.items()}
+        paths = dict(sorted(shortest_blocks(pdrs, sink).items())[:MAX_NODES])
+        if not paths:
+            return
+        period_ms = min(periods_ms.values())
+        self.cycle_slots = period_ms // round(slot_s * 1000)
+        self.window_slots = window_slots(self._max_delay_s, period_ms / 1000, slot_s)
+        budget = (self.window_slots - FIRST_SLOT) * FILLED_SHARE
+
+        shortest = {node: self._route(tuple(path), pdrs) for node, path in paths.items()}
+        options = {node: self._options(node, nodes, sink, pdrs, shortest[node]) for node in paths}
+        if self._routing == "lr-enr":
+            # The paper's hop limit, counted in slots: an equal share for every node.
+            options = {
+                node: [each for each in routes if each[0].slots <= budget / len(paths)]
+                for node, routes in options.items()
+            }
+        fronts = {node: [(r.slots, cost) for r, cost in routes] for node, routes in options.items()}
+        chosen = choose_lengths(fronts, dict.fromkeys(fronts, 1.0), budget)
+        self.problem = None
+        if chosen is None:
+            needed_s = tightest_delay_s([r.slots for r in shortest.values()], self._routing, slot_s)
+            self.problem = (
+                f"The links as reported need a deadline of {needed_s:.2f} s or more. "
+                "Readings take the shortest paths, and some may be late."
+            )
+            timetable.wanted = shortest
+            return
+        if len(periods_ms) > MAX_NODES:
+            self.problem = f"Only {MAX_NODES} nodes can have cells. The others may be late."
+        timetable.wanted = {
+            node: min((cost, r) for r, cost in options[node] if r.slots == slots)[1]
+            for node, slots in chosen.items()
+        }
+
+    def _options(
+        self,
+        origin: int,
+        nodes: Mapping[int, KnownNode],
+        sink: int,
+        pdrs: Mapping[Pair, float],
+        shortest: Route,
+    ) -> list[tuple[Route, float]]:
+        options = []
+        for (cost, _, hops), _ in nodes[origin].front:
+            path = _follow(origin, hops, nodes, sink)
+            if path is not None and all(hop in pdrs for hop in pairwise(path)):
+                options.append((self._route(path, pdrs), additive_cost(cost)))
+        dearest = max((cost for _, cost in options), default=1.0)
+        return [*options, (shortest, dearest * _UNPROPOSED_COST)]
+
+    def _route(self, path: tuple[int, ...], pdrs: Mapping[Pair, float]) -> Route:
+        """A block that has about the right slots stays as it is."""
+        route = Route(path, tuple(tries_for(pdrs[hop]) for hop in pairwise(path)))
+        block = self.timetable.active.get(path[0])
+        if block is not None and block.route.path == path:
+            spare = [have - need for have, need in zip(block.route.tries, route.tries, strict=True)]
+            if min(spare) >= 0 and max(spare) <= 1:
+                return block.route
+        return route
+
+
+def _follow(
+    origin: int, hops: int, nodes: Mapping[int, KnownNode], sink: int
+) -> tuple[int, ...] | None:
+    """Return the path that a packet with this hop budget takes by the nodes' own tables."""
+    path = [origin]
+    while path[-1] != sink:
+        front = nodes[path[-1]].front if path[-1] in nodes else []
+        fitting = [(label[2], next_hop) for label, next_hop in front if label[2] <= hops]
+        if not fitting or max(fitting)[1] in path:
+            return None
+        hops, next_hop = max(fitting)
+        hops -= 1
+        path.append(next_hop)
+    return tuple(path)
