@@ -32,7 +32,8 @@ class Hub:
         self.core = Coordinator(
             settings.board,
             self,
-            routing=settings.routing if settings.routing in HOST_ROUTINGS else None,
+            routing=settings.routing,
+            max_delay_s=settings.deadline_s,
             session=secrets.randbits(16),
             min_pdr=settings.min_pdr,
             submit=jobs.submit,

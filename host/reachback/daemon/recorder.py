@@ -20,7 +20,7 @@ _COMMANDS_GAP_S = 0.25
 _SUMMARY_GAP_S = 3.0
 _PRUNE_GAP_S = 600.0
 _WARNINGS = {
-    "deadline",
+    "deadline_missed",
     "disconnected",
     "failed",
     "mqtt_disconnected",

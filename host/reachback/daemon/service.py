@@ -158,6 +158,7 @@ class _Daemon:
         problems = {
             "port": port.problem,
             "storage": self._recorder.problem or slow_disk,
+            "deadline": core.deadline_problem,
             "mqtt": publisher.problem if publisher else None,
             "settings": self._settings.problem,
         }

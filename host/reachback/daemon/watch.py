@@ -67,8 +67,8 @@ class Watch:
                 ", 0) FROM nodes"
             )
         )
-        self._plans_adopted = 0
-        self._plans_failed = 0
+        self._plans_adopted = self._plans_failed = 0
+        self._deadline_problem: str | None = None
 
     def on_reading(self, batch: Batch, reading: StoredReading, clock: Clock) -> None:
         if reading.time_ms <= self._newest_ms.get(reading.node, 0):
@@ -168,3 +168,10 @@ class Watch:
             self._plans_failed = core.plans_failed
             text = "Planning failed, so the nodes keep their routes. The log has the cause."
             batch.events.append(Event(now_ms(), "planning_failed", None, text))
+        if (problem := core.deadline_problem) != self._deadline_problem:
+            # Its figures move with every estimate, and only its coming and going is news.
+            if None in (problem, self._deadline_problem):
+                kind = "deadline_missed" if problem else "deadline_kept"
+                text = problem or "The deadline can be kept again."
+                batch.events.append(Event(now_ms(), kind, None, text))
+            self._deadline_problem = problem

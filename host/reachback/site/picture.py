@@ -37,7 +37,8 @@ class _Picture:
         self._delays = summaries.last_day(db, summaries.DELAY, self._now_ms)
         self._missing = summaries.last_day(db, summaries.MISSING, self._now_ms)
         self._received = dict(db.execute("SELECT node, sum(received) FROM boots GROUP BY node"))
-        self._flows_hz = _flows_hz(self._nodes, records.load_routes(db))
+        self._planned_hz = records.load_routes(db)
+        self._flows_hz = _flows_hz(self._nodes, self._planned_hz)
         self._traffic_w = self._model_traffic_w()
         self._rest_w = cache(partial(energy.rest_w, settings.board))
 
@@ -62,7 +63,7 @@ class _Picture:
             "never_heard": sorted(settings.nodes.keys() - self._nodes.keys() - {sink}),
             "links": [self._link(link) for pair, link in self._links.items() if shown >= {*pair}],
             "routes": [
-                {"src": src, "dst": dst, "rate": rate_hz}
+                {"src": src, "dst": dst, "rate": rate_hz, "planned": (src, dst) in self._planned_hz}
                 for (src, dst), rate_hz in self._flows_hz.items()
                 if dst in shown
             ],

@@ -9,14 +9,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from reachback import limits
 from reachback.board import RadioBoard
 from reachback.board_reader import load_board
 from reachback.durations import parse_duration_s
 from reachback.errors import InputError
 from reachback.formats import printable
 from reachback.node_settings import DEFAULT_PAN_ID, node_settings
-from reachback.routings import ROUTINGS
+from reachback.routings import ROUTINGS, WITH_DEADLINE
 from reachback.site.addresses import Broker, Listener, parse_broker, parse_listener
+from reachback.text_files import decode, read_bytes
 from reachback.toml_file import Section, read_toml
 from reachback_node.wire.frame import NOBODY
 
@@ -90,7 +92,7 @@ class Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    top = read_toml(path, FORMAT)
+    top = _read_top(path)
     http, mqtt = (_table(top, key, path) for key in ("http", "mqtt"))
     board = _board(top, path.parent)
     routing = top.text("routing", "lp").lower()
@@ -113,8 +115,24 @@ def read_settings(path: Path) -> Settings:
         mqtt=_mqtt(mqtt, path.parent),
         nodes=_nodes(_table(top, "nodes", path), board),
     )
+    if settings.deadline_s is not None and routing not in WITH_DEADLINE:
+        cure = f'Set it to "none", or the routing to {" or ".join(WITH_DEADLINE)}'
+        raise top.error("deadline", f"the routing {routing} keeps no deadline", cure)
     top.finish()
     return settings
+
+
+def _read_top(path: Path) -> Section:
+    """The parser gives only the line of a mistake in the syntax, so its key is added here."""
+    try:
+        return read_toml(path, FORMAT)
+    except InputError as error:
+        if error.line is None or not error.problem.startswith("this is not TOML"):
+            raise
+        lines = decode(read_bytes(path, limits.SETTINGS_BYTES), path).utf8.decode().split("\n")
+        key = re.match(r"\s*([\w.-]{1,50})\s*[=:]", lines[min(error.line, len(lines)) - 1])
+        problem = f"{key[1]}: {error.problem}" if key else error.problem
+        raise InputError(problem, error.cure, path, error.line) from None
 
 
 @contextmanager
@@ -155,8 +173,11 @@ def _duration_s(section: Section, key: str, unset: str, least_s: float) -> float
         return None
     with _blaming(section, key):
         seconds = parse_duration_s(text)
+    if key == "retention" and not text[-1].isalpha():
+        # Taken for seconds, 3650 would delete ten years of readings.
+        raise section.error(key, f"{key} has no unit", f'Write "{text}d" for days')
     if not least_s <= seconds <= 1e10:
-        cure = f'Give at least {least_s:g}s, with its unit, or "{unset}"'
+        cure = f'Give at least {least_s:g}s, or "{unset}"'
         raise section.error(key, f"{key} is {seconds:g} s", cure)
     return seconds
 
@@ -230,6 +251,8 @@ def _nodes(table: Section, board: RadioBoard) -> dict[int, NodeEntry]:
         if name and owners.setdefault(name.casefold(), address) != address:
             problem = f"name {name!r} is that of node {owners[name.casefold()]} too"
             raise node.error("name", problem, "Give each node its own")
+        if name and parse_address(name) not in (None, address):
+            raise node.error("name", f"name {name!r} reads as another node's id", "Add a word")
         position: list[float | None] = [None, None]
         if "x" in node or "y" in node:
             position = [node.number(axis, least=-_FARTHEST_M, most=_FARTHEST_M) for axis in "xy"]

@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Mapping
 
 from reachback.formats import printable
-from reachback.routings import ROUTINGS
+from reachback.routings import ROUTINGS, WITH_DEADLINE
 from reachback.site.settings import DEFAULT_BOARD, DEFAULT_LISTEN, FORMAT, NodeEntry
 
 _TEMPLATE = """\
@@ -27,8 +27,8 @@ pan_id = 0x{pan_id:04X}
 routing = {routing}
 # Plan over links that deliver this much both ways.
 min_pdr = {min_pdr}
-# The longest that a reading should take to arrive.
-deadline = "none"
+# The longest that a reading may take to arrive, under {with_deadline}.
+deadline = "{deadline}"
 
 # What a node is set up with. To change one that is running, use `reachback node`.
 period = "{period_s:g}s"
@@ -67,6 +67,7 @@ def settings_text(
     *,
     board: str = DEFAULT_BOARD,
     routing: str = "lp",
+    deadline_s: float | None = None,
     period_s: float = 30.0,
     battery_mah: float | None = None,
     min_pdr: float = 0.3,
@@ -81,6 +82,8 @@ def settings_text(
         ),
         routing=_quoted(routing),
         min_pdr=min_pdr,
+        with_deadline=" or ".join(WITH_DEADLINE),
+        deadline=f"{deadline_s:g}s" if deadline_s else "none",
         period_s=period_s,
         battery=f"battery_mah = {battery_mah}"
         if battery_mah

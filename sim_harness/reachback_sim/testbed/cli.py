@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shlex
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -12,7 +13,7 @@ import click
 from click.core import ParameterSource
 
 from reachback.cli import output
-from reachback.cli.options import network_options
+from reachback.cli.options import DURATION, network_options
 from reachback.cli.site_option import site_option
 from reachback.errors import ReachbackError
 
@@ -25,6 +26,7 @@ _RUN_CLI = "from reachback.cli import main; main()"
 @click.option("--pty", metavar="LINK", help="Where the port appears. Default: sink, in the site.")
 @click.option("--speed", default=1.0, show_default=True, metavar="N", help="Times real time.")
 @click.option("--routing", metavar="NAME", help="For a new site. Default: lp.")
+@click.option("--max-delay", "max_delay_s", type=DURATION, help="A new site's deadline.")
 @click.option("--app", metavar="FILE.py", help="Default: a weather station.")
 @click.option(
     "--dashboard", is_flag=True, help="Also start the coordinator, and print its address."
@@ -39,24 +41,27 @@ def command(
     The site is created on first use, and its settings then replace the defaults below.
     SIGUSR1 pulls the cable out or puts it back. SIGUSR2 hangs or frees the line.
     """
-    from reachback_sim.testbed.runner import run_testbed
+    from reachback.daemon.stopping import handling, stop_on_signals
+    from reachback_sim.testbed.runner import Testbed
 
     given = {
         name: value
         for name, value in options.items()
         if ctx.get_parameter_source(name) is not ParameterSource.DEFAULT
     }
-    with ExitStack() as stack:
-
-        def on_ready(port: str) -> None:
-            output.say(f"The emulated sink is on {port}. Ctrl-C stops it.")
-            arguments = ["coordinator", "--site", site, "--port", port]
-            if dashboard or http:
-                _start_daemon([*arguments, *(["--http", http] if http else [])], stack)
-            else:
-                output.say(f"Next: reachback {shlex.join(arguments)}")
-
-        run_testbed(site=site, on_ready=on_ready, **given)
+    testbed = Testbed(site=site, **given)
+    faults = {
+        signal.SIGUSR1: lambda: testbed.soon(testbed.toggle_cable),
+        signal.SIGUSR2: lambda: testbed.soon(testbed.toggle_hang),
+    }
+    with stop_on_signals(None) as stopping, handling(faults), testbed, ExitStack() as stack:
+        output.say(f"The emulated sink is on {testbed.link}. Ctrl-C stops it.")
+        arguments = ["coordinator", "--site", site, "--port", str(testbed.link)]
+        if dashboard or http:
+            _start_daemon([*arguments, *(["--http", http] if http else [])], stack)
+        else:
+            output.say(f"Next: reachback {shlex.join(arguments)}")
+        testbed.run(stopping)
 
 
 def _start_daemon(arguments: list[str], stack: ExitStack) -> None:

@@ -11,6 +11,8 @@ from reachback.board import COULOMBS_PER_MAH
 from reachback.deploy import NetworkLike, deploy
 from reachback.deployment import Deployment
 from reachback.errors import InputError
+from reachback.formats import printable
+from reachback.routings import RoutingOptions
 from reachback.site import database
 from reachback.site.folder import Site, SitePath
 from reachback.site.settings import (
@@ -19,6 +21,7 @@ from reachback.site.settings import (
     NAME_CHARACTERS,
     NodeEntry,
     Settings,
+    parse_address,
 )
 from reachback.site.template import settings_text
 from reachback_sim.applications import AppSource
@@ -30,6 +33,7 @@ def prepare(
     network: NetworkLike,
     folder: SitePath,
     routing: str | None,
+    max_delay_s: float | None,
     app: AppSource,
     options: dict[str, Any],
 ) -> tuple[Site, Emulation]:
@@ -37,13 +41,16 @@ def prepare(
     site = Site(folder)
     if not os.path.lexists(site.settings_file):
         # Bad input should leave no site behind, so the emulation comes first.
-        emulation = Emulation(deploy(network, **options), routing or "lp", app)
+        rules = RoutingOptions(max_delay_s=max_delay_s)
+        emulation = Emulation(deploy(network, **options), routing or "lp", app, options=rules)
         Site.created(folder, _settings_text(emulation, options))
     settings = Site.created(folder).settings()
     _refuse_real_site(site)
-    if routing not in (None, settings.routing):
-        problem = f"--routing is {routing}, and this site's is {settings.routing}"
+    # The daemon follows the site, and the nodes must agree with it.
+    if routing not in (None, settings.routing) or max_delay_s not in (None, settings.deadline_s):
+        problem = "this site has another routing or deadline than the options give"
         raise InputError(problem, "Change it here, or use a new --site", site.settings_file)
+    rules = RoutingOptions(max_delay_s=settings.deadline_s)
     from_site: dict[str, Any] = {
         "board": settings.board,
         "period_s": settings.period_s,
@@ -51,9 +58,9 @@ def prepare(
         "min_pdr": settings.min_pdr,
     }
     deployment = deploy(network, **from_site | options)
-    emulation = Emulation(deployment, settings.routing, app)
+    emulation = Emulation(deployment, settings.routing, app, options=rules)
     if (adjusted := _with_entries(emulation, settings)) != deployment:
-        emulation = Emulation(adjusted, settings.routing, app)
+        emulation = Emulation(adjusted, settings.routing, app, options=rules)
     for board in emulation.boards.values():
         board.settings["pan_id"] = settings.pan_id
     return site, emulation
@@ -83,7 +90,9 @@ def _settings_text(emulation: Emulation, options: dict[str, Any]) -> str:
     for node in emulation.deployment.network.nodes.values():
         address = emulation.boards[node.id].address
         name = node.alias if node.id == address else str(node.id)
-        name = name and " ".join(name.split())[:NAME_CHARACTERS]
+        name = name and " ".join(printable(name).split())[:NAME_CHARACTERS]
+        if name and parse_address(name) is not None:
+            name = f"#{name}"
         if name and name.casefold() in names:
             name = None
         names.add(name and name.casefold())
@@ -92,6 +101,7 @@ def _settings_text(emulation: Emulation, options: dict[str, Any]) -> str:
     return settings_text(
         board=str(Path(board).resolve()) if os.path.isfile(board) else board,
         routing=emulation.routing,
+        deadline_s=emulation.options.max_delay_s,
         period_s=options.get("period_s", 30.0),
         battery_mah=battery_mah and min(max(battery_mah, 0.001), MOST_BATTERY_MAH),
         min_pdr=emulation.deployment.min_pdr,

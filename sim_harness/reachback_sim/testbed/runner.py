@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import logging
-import signal
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 from reachback.coordinator import Coordinator
 from reachback.daemon.port import speed_notice
-from reachback.daemon.stopping import handling, stop_on_signals
+from reachback.daemon.stopping import stop_on_signals
 from reachback.deploy import NetworkLike
 from reachback.errors import InputError
 from reachback.planning.build import SiteOptions
@@ -41,6 +39,7 @@ def run_testbed(
     pty: SitePath | None = None,
     speed: float = 1.0,
     routing: str | None = None,
+    max_delay_s: float | None = None,
     app: SitePath | None = None,
     stop: threading.Event | None = None,
     on_ready: Callable[[str], None] | None = None,
@@ -50,15 +49,20 @@ def run_testbed(
 
     The keywords are the options of `reachback testbed`. `on_ready` gets the port's name.
     """
-    with (
-        stop_on_signals(stop) as stopping,
-        Testbed(network, site, pty, speed, routing, app, dict(options)) as testbed,
-    ):
-        faults = {signal.SIGUSR1: testbed.toggle_cable, signal.SIGUSR2: testbed.toggle_hang}
-        with handling({} if stop else {n: partial(testbed.soon, f) for n, f in faults.items()}):
-            if on_ready is not None:
-                on_ready(str(testbed.link))
-            testbed.run(stopping)
+    testbed = Testbed(
+        network,
+        site,
+        pty=pty,
+        speed=speed,
+        routing=routing,
+        max_delay_s=max_delay_s,
+        app=app,
+        **options,
+    )
+    with stop_on_signals(stop) as stopping, testbed:
+        if on_ready is not None:
+            on_ready(str(testbed.link))
+        testbed.run(stopping)
 
 
 class Testbed:
@@ -67,16 +71,20 @@ class Testbed:
     def __init__(
         self,
         network: NetworkLike,
-        folder: SitePath,
-        pty: SitePath | None,
-        speed: float,
-        routing: str | None,
-        app: SitePath | None,
-        options: dict[str, Any],
+        site: SitePath,
+        *,
+        pty: SitePath | None = None,
+        speed: float = 1.0,
+        routing: str | None = None,
+        max_delay_s: float | None = None,
+        app: SitePath | None = None,
+        **options: Any,
     ) -> None:
         if not SLOWEST <= speed <= FASTEST:
             raise InputError(f"--speed is {speed:g}", f"Give {SLOWEST:g} to {FASTEST:g}")
-        self.site, self.emulation = prepare(network, folder, routing, load_app(app), options)
+        self.site, self.emulation = prepare(
+            network, site, routing, max_delay_s, load_app(app), options
+        )
         self.link = self.site.folder / "sink" if pty is None else Path(pty)
         self.cable = Cable(self.link)
         self._speed = speed

@@ -55,7 +55,8 @@ export function showMap(status, selectedId) {
   );
   show(
     byId("map-note"),
-    "Arrows are routes, thicker where busier. Rings show the charge left. ",
+    status.routes.some((route) => route.planned) ? "Arrows are routes" : "Arrows lead to each node's parent",
+    ", thicker where busier. Rings show the charge left. ",
     isCrowded && "Choose a node to see its other links. ",
     !layout.isToScale && "Give nodes an x and a y in site.toml for a map to scale. ",
     layout.hasSpare && `The bottom row has no known ${layout.isToScale ? "position" : "route"}.`,

@@ -9,7 +9,7 @@ const COLUMNS = [
   ["Delivered", "delivery", perCent],
   ["Delay", "delay_s", seconds],
 ];
-const TROUBLES = /silent|disconnected|failed|deadline/;
+const TROUBLES = /silent|disconnected|failed|missed/;
 
 const provenance = (figure) => [html("span", { class: figure.basis }, figure.basis), `, ${ago(figure.age_s)}`];
 
