@@ -13,7 +13,7 @@ from planning_support import perfect_site, problem_of, random_site, run
 from reachback.errors import ReachbackError
 from reachback.papers.fields import ergen_disc, hou_square
 from reachback.papers.printed_lp import printed_lp_lifetime_s
-from reachback.planning import lifetime_model, lp
+from reachback.planning import lifetime_model
 from reachback.planning.duality import dual_bound_s
 from reachback.planning.flows import acyclic_flow_hz, split_into_trees
 from reachback.planning.lifetime_model import LifetimeModel
@@ -67,6 +67,17 @@ def test_the_optimum_meets_its_dual_bound_however_the_numbers_are_scaled(seed, r
     assert dual_bound_s(problem, model.prices()) == pytest.approx(best_s, rel=1e-4)
     assert lifetime_s(problem, solve_lp(problem).flow_hz) == pytest.approx(best_s, rel=1e-4)
     assert dual_bound_s(problem, rng.random(25)) >= best_s * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dense_model_gets_the_links_that_it_needs(seed, monkeypatch, tmp_path):
+    problem = problem_of(random_site(seed, 30, reach=2), tmp_path)
+    whole = solve_lp(problem)
+    monkeypatch.setattr(lifetime_model, "_DENSE_LINKS_PER_NODE", 0)
+    monkeypatch.setattr(lifetime_model, "_FIRST_LINKS_PER_NODE", 1)
+    sifted = solve_lp(problem)
+    assert lifetime_s(problem, sifted.flow_hz) == pytest.approx(whole.bound_s)
+    assert problem.link_j @ sifted.flow_hz == pytest.approx(problem.link_j @ whole.flow_hz)
 
 
 def test_heavy_sleep_does_not_blur_the_balance(tmp_path):
@@ -149,8 +160,7 @@ def test_a_program_may_have_run_highs_with_other_threads(tmp_path):
 
 @pytest.fixture
 def every_model_is_hard(monkeypatch):
-    monkeypatch.setattr(lifetime_model, "LARGE_LINKS", 0)
-    monkeypatch.setattr(lp, "LARGE_LINKS", 0)
+    monkeypatch.setattr(lifetime_model, "_LARGE_NODES", 0)
     monkeypatch.setattr(lifetime_model, "_LARGE_PIVOTS", 1)
 
 

@@ -26,7 +26,7 @@ from reachback.planning.planners import check_options
 from reachback.planning.problem import SINK, Floats, Problem
 from reachback.planning.result import heading
 from reachback.planning.routes import lifetime_s
-from reachback.planning.shortest import solve_min_etx
+from reachback.planning.shortest import shortest_tree, solve_min_etx
 
 _NOISE = 1e-6
 _MOST_TIE_ROUNDS = 50
@@ -135,7 +135,8 @@ class _Adviser:
         packets = problem.battery_j[problem.src] / np.maximum(problem.link_j, 1e-30)
         promise = np.bincount(problem.dst, packets, problem.size)[1:]
         trials = max(5, _SINK_TRIAL_LINKS // len(problem.src))
-        candidates = sorted((1 + np.argsort(-promise, kind="stable")[:trials]).tolist())
+        etx_to_sink = shortest_tree(problem, problem.etx).cost[1:]
+        candidates = sorted((1 + np.lexsort((etx_to_sink, -promise))[:trials]).tolist())
         outcomes = [
             {"id": problem.ids[node], **self._outcome(self._with_sink_at(problem.ids[node]))}
             for node in candidates

@@ -7,7 +7,7 @@ from math import inf
 
 from reachback.planning.duality import dual_bound_s
 from reachback.planning.flows import acyclic_flow_hz, split_into_trees
-from reachback.planning.lifetime_model import LARGE_LINKS, LifetimeModel
+from reachback.planning.lifetime_model import LifetimeModel
 from reachback.planning.problem import Floats, Problem
 from reachback.planning.routes import Routes, lifetime_s
 from reachback.planning.shortest import solve_min_energy
@@ -31,7 +31,7 @@ def upper_bound_s(problem: Problem) -> tuple[float, bool]:
     if problem.size == 1:
         return inf, True
     model = LifetimeModel(problem)
-    if len(problem.src) <= LARGE_LINKS or model.pivot():
+    if not model.is_large or model.pivot():
         return model.maximise_lifetime(), True
     model.approach(DEFAULT_GAP / 10)
     return dual_bound_s(problem, model.prices()), False
@@ -61,7 +61,7 @@ def solve_lp(
     model = LifetimeModel(problem, time_limit_s)
     link_cost = problem.link_j if link_bias is None else problem.link_j * link_bias
     gap = DEFAULT_GAP if gap is None else gap
-    may_stop_early = gap > 0 and len(problem.src) > LARGE_LINKS
+    may_stop_early = gap > 0 and model.is_large
     if may_stop_early and not model.pivot():
         near = _solve_within(model, gap, link_cost, slack)
         if near is not None:
