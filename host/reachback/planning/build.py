@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 from os import PathLike
-from typing import TypedDict
 
 import numpy as np
 
@@ -17,9 +16,10 @@ from reachback.errors import InputError
 from reachback.geometry import positions_m
 from reachback.network import NodeId
 from reachback.planning.problem import Problem
+from reachback.readers.options import ReadOptions
 
 
-class SiteOptions(TypedDict, total=False):
+class SiteOptions(ReadOptions, total=False):
     """The keywords of `deploy`, which the functions that take a network pass on to it."""
 
     sink: NodeId | None
@@ -29,6 +29,7 @@ class SiteOptions(TypedDict, total=False):
     min_pdr: float
     range_m: float | None
     seed: int
+    path_exponent: float | None
 
 
 def build_problem(deployment: Deployment, destinations: Collection[NodeId] = ()) -> Problem:
