@@ -24,7 +24,10 @@ def test_a_quick_run_shows_each_papers_main_result(quick_run):
     assert ours["Primal over the max-flow check, worst"] > 98
     assert ours["Lagrangean over that check, worst"] > 98
     assert ours["Shortest paths over the optimum, mean"] < 80
-    assert html.count("<svg") == sum(len(paper["plots"]) for paper in papers) == 7
+    assert ours["Least-max over the LP, worst"] > 0.95
+    assert ours["Grid, same rates: slots for a full life"] >= 168
+    assert ours["OML, lambda 1e+11"] > ours["MRPC"] > ours["Minimum energy"]
+    assert html.count("<svg") == sum(len(paper["plots"]) for paper in papers) == 19
 
 
 def test_the_seed_decides(quick_run):

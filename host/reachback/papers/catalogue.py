@@ -40,6 +40,7 @@ PAPERS = {
         "Shiou, Lin, Cheng and Wen",
         "Optimal Energy-Efficient Routing for Wireless Sensor Networks",
     ),
+    "park": Paper("oml", "Park and Sahni", "Maximum Lifetime Routing in Wireless Sensor Networks"),
 }
 CHOICES = ", ".join(f"{name} (or {paper.algorithm})" for name, paper in PAPERS.items())
 
@@ -56,7 +57,7 @@ def table_rows(paper: dict[str, Any]) -> list[tuple[str, str, str]]:
         (
             f"{row['quantity']} ({row['unit']})" if row["unit"] else row["quantity"],
             row["paper"] or "-",
-            f"{round(row['ours'], 6) + 0.0:.3g}",
+            format(round(row["ours"], 6) + 0.0, ".3g" if abs(row["ours"]) < 999 else ",.0f"),
         )
         for row in paper["rows"]
     ]

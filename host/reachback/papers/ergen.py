@@ -1,4 +1,4 @@
-"""Ergen and Varaiya, Figure 4: the LP against minimum-hop routing."""
+"""Ergen and Varaiya, Figure 4: the LP against minimum-hop routing. `run` adds the others."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from reachback.papers.ergen_delay import delay_limits
+from reachback.papers.ergen_flooding import cost_functions, decay
 from reachback.papers.fields import ergen_disc
 from reachback.papers.findings import Findings, Plot, Row, Setup, series
+from reachback.papers.parts import run_parts
 from reachback.papers.printed_lp import printed_lp_lifetime_s
 from reachback.planning.planners import solve
 from reachback.planning.routes import lifetime_s
@@ -16,6 +19,10 @@ _SIZES = (20, 30, 40, 50)
 
 
 def run(setup: Setup) -> Findings:
+    return run_parts(setup, _against_min_hop, cost_functions, decay, delay_limits)
+
+
+def _against_min_hop(setup: Setup) -> Findings:
     networks = 2 if setup.quick else 50
     lifetimes_s = []
     for size, index in setup.each(list(product(_SIZES, range(networks)))):

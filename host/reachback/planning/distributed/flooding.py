@@ -31,8 +31,12 @@ Front = list[tuple[Label, int]]
 PACE = Pace(least_frames=100, most_frames=2000)
 
 
+def hop_depths(problem: Problem) -> Floats:
+    return shortest_tree(problem, np.ones(len(problem.src))).cost
+
+
 def require_within_hops(problem: Problem, max_hops: int) -> None:
-    hops = shortest_tree(problem, np.ones(len(problem.src))).cost
+    hops = hop_depths(problem)
     if beyond := [problem.ids[node] for node in np.flatnonzero(hops > max_hops)]:
         needed = int(hops.max())
         raise InputError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,10 +47,10 @@ def settle_frame_s(problem: Problem, frame_s: float | None, pace: Pace) -> float
     return frame_s
 
 
-def path_flow_hz(problem: Problem, paths: Iterable[tuple[int, list[int]]]) -> Floats:
+def path_flow_hz(problem: Problem, paths: Paths) -> Floats:
     flow_hz = [0.0] * len(problem.src)
     rates_hz = problem.rate_hz.tolist()
-    for origin, links in paths:
+    for origin, links in paths.items():
         for link in links:
             flow_hz[link] += rates_hz[origin]
     return np.array(flow_hz)
@@ -87,7 +87,7 @@ def run_frames(
         details["frames"] += 1
         details["most_hops"] = max([details["most_hops"], *map(len, paths.values())])
         details["most_slots"] = max(details["most_slots"], round(slots, 6))
-        flow_hz = path_flow_hz(problem, paths.items())
+        flow_hz = path_flow_hz(problem, paths)
         drain = drain_per_s(problem, flow_hz)
         left_s = time_to_empty_s(used, drain)
         if math.isinf(left_s):

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from reachback.errors import InputError
 from reachback.planning.distributed.flooding import (
     PACE,
     Flood,
     Front,
+    hop_depths,
     require_within_hops,
 )
 from reachback.planning.distributed.frames import Paths, run_frames, settle_frame_s, slots_per_hop
@@ -18,7 +17,6 @@ from reachback.planning.distributed.options import parse_cost
 from reachback.planning.path_lengths import additive_cost, choose_lengths
 from reachback.planning.problem import SINK, Floats, Problem
 from reachback.planning.routes import Routes
-from reachback.planning.shortest import shortest_tree
 from reachback_node.routing.costs import MAX_HOPS, CostRule
 
 
@@ -74,7 +72,7 @@ def solve_hr_enr(
 
 
 def fewest_slots(problem: Problem) -> int:
-    hops = shortest_tree(problem, np.ones(len(problem.src))).cost
+    hops = hop_depths(problem)
     slots = math.fsum(hops[node] * each for node, each in slots_per_hop(problem).items())
     return math.ceil(slots * (1 - 1e-10))
 
