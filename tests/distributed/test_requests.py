@@ -90,6 +90,7 @@ def test_a_list_as_people_save_it_reads_like_a_clean_one(line, saved):
     [
         ("src,dst\na,c\na,gat\n", "line 3: the destination 'gat' is not a node"),
         ("src,dst\n,c\n", "line 2: the source '' is not a node"),
+        ("src,dst\na,c\nc,a\n#N/A,c\n", "line 4: the source '#N/A' is not a node"),
         ("src,dst\na,a\n", "line 2: node a sends to itself"),
         ("src,dst\n", "there are no requests"),
         ("a,c\nc,a\n", "Add the line src,dst"),

@@ -88,7 +88,9 @@ def read_requests(path: Path, network: Network, encoding: str | None = None) -> 
     no_header = draft.error("no header names the columns src and dst", "Add the line src,dst")
     if not delimited.recognise(source):
         raise no_header
-    cells = Cells(delimited.open_table(source, draft), draft)
+    table = delimited.open_table(source, draft)
+    table.comment_mark = "# "  # a spreadsheet's #N/A must not pass for a comment
+    cells = Cells(table, draft)
     if "src" not in cells or "dst" not in cells:
         raise no_header
 
