@@ -21,6 +21,12 @@ def test_a_new_site_is_private_and_keeps_its_key(site, tmp_path):
     assert settings.listener.host == "127.0.0.1"
 
 
+def test_a_lost_key_is_not_replaced_silently(site):
+    Site(site).key_file.unlink()
+    with pytest.raises(InputError, match="key is missing"):
+        Site.created(site)
+
+
 def test_every_commented_entry_works_when_switched_on(site):
     path = Site(site).settings_file
     path.write_text(re.sub(r"(?m)^# (\w+ = |\[nodes\.)", r"\1", path.read_text()))

@@ -105,6 +105,8 @@ class Connection:
         if (line := self._client.socket()) is not None:
             with suppress(OSError):
                 line.close()
+        # The client frees its other sockets when it is dropped, which this cycle would delay.
+        self._client.on_connect = self._client.on_publish = self._client.on_message = None
 
     def _wait_for(self, condition: Callable[[], bool]) -> None:
         give_up_s = time.monotonic() + _ANSWER_WAIT_S

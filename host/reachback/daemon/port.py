@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import starmap
 
 import serial
 
@@ -28,6 +29,7 @@ _LONGEST_PAUSE_S = 5.0
 _READ_WAIT_S = 0.2
 _WRITE_WAIT_S = 2.0
 _MOST_READ_BYTES = 1 << 16
+_SINK_WINDOW = 16
 
 # Ctrl-B and Ctrl-D restart a board that has dropped to its REPL, and a running sink passes them
 # over. It then confirms the empty order, and sends nothing on the air.
@@ -61,6 +63,28 @@ def check_port_name(name: str) -> None:
         pass  # such as a hwgrep:// that matches nothing yet
 
 
+class _Witness:
+    """Follows one packet, to notice a sink that still speaks and no longer hears."""
+
+    def __init__(self) -> None:
+        self._session = self._seq = -1
+        self._receipt = b""
+        self._answered_s: float | None = None
+
+    def on_write(self, data: bytes) -> None:
+        if self._answered_s is None and self._receipt and self._receipt in data:
+            self._answered_s = time.monotonic()
+
+    def unheeded_s(self, session: int, seq: int) -> float:
+        """Return how long ago this packet was acknowledged, if it is the one followed."""
+        ahead = (seq - self._seq) & 0xFFFF
+        if session != self._session or _SINK_WINDOW <= ahead <= 0xFFFF - _SINK_WINDOW:
+            self._session, self._seq, self._answered_s = session, seq, None
+            self._receipt = wire.pack_line(wire.TO_SINK, wire.UP_ACK, session, seq, 0)
+        answered_s = self._answered_s
+        return 0.0 if ahead or answered_s is None else time.monotonic() - answered_s
+
+
 class Port:
     """One thread reads. Any thread may write."""
 
@@ -77,6 +101,7 @@ class Port:
         self._writing = threading.Lock()
         self._write_failure: Exception | None = None
         self._reader = wire.LineReader(wire.TO_HOST)
+        self._witness = _Witness()
         self._pause_s = 0.0
         self._heard_s = 0.0
         self._has_probed = False
@@ -98,12 +123,15 @@ class Port:
             return b""
         if notice := _SPEED_NOTICE.search(data):
             self.emulated_speed = float(notice[1]) or None
-        if self._reader.feed(data):
-            if not self.connected and not notice:
-                self.emulated_speed = None
-            self._hear()
-        else:
+        if not (messages := self._reader.feed(data)):
             self._mind_silence()
+            return data
+        if not self.connected and not notice:
+            self.emulated_speed = None
+        self._hear()
+        packets = [(session, seq) for kind, session, seq, _, _ in messages if kind == wire.UP]
+        if max(starmap(self._witness.unheeded_s, packets), default=0) > self._patience_s():
+            self._lose("does not pass on what is written to it. Reset the sink")
         return data
 
     def write(self, data: bytes) -> None:
@@ -112,6 +140,7 @@ class Port:
             if data and self._serial is not None and self._write_failure is None:
                 try:
                     self._serial.write(data)
+                    self._witness.on_write(data)
                 except _FAILURES as error:
                     self._write_failure = error
 
@@ -131,7 +160,7 @@ class Port:
         port.write_timeout = None if is_rfc2217 else _WRITE_WAIT_S
         port.timeout = 0
         port.open()
-        self._serial = port
+        self._serial, self._witness = port, _Witness()
         self.openings += 1
         self._heard_s, self._has_probed = time.monotonic(), False
         self._damaged_before = self._reader.damaged
@@ -143,8 +172,11 @@ class Port:
             self.connected, self.problem = True, None
             self._on_event("connected", f"The sink answers on {self.name}.")
 
+    def _patience_s(self) -> float:
+        return max(_SILENCE_S / (self.emulated_speed or 1.0), _SHORTEST_SILENCE_S)
+
     def _mind_silence(self) -> None:
-        limit_s = max(_SILENCE_S / max(self.emulated_speed or 1.0, 1e-3), _SHORTEST_SILENCE_S)
+        limit_s = self._patience_s()
         silent_s = time.monotonic() - self._heard_s
         if silent_s > limit_s and self._has_probed:
             if self._reader.damaged > self._damaged_before:

@@ -30,7 +30,7 @@ class Clock(NamedTuple):
     speed: float
 
     def wall_ms(self, sink_s: float) -> int:
-        return self.host_ms - round((self.sink_s - sink_s) * 1000 / self.speed)
+        return max(self.host_ms - round((self.sink_s - sink_s) * 1000 / self.speed), 0)
 
 
 class _Drain:

@@ -54,6 +54,9 @@ class Site:
             site.folder.mkdir(0o700, parents=True, exist_ok=True)
             # A testbed and a daemon may well be started together.
             with _locked(site.folder, os.O_RDONLY, fcntl.LOCK_EX):
+                if os.path.lexists(site.database_file) and not os.path.lexists(site.key_file):
+                    cure = "Restore it from a backup, or write 32 random hexadecimal digits here"
+                    raise InputError("the site's key is missing", cure, site.key_file)
                 for path, text in (
                     (site.settings_file, settings or settings_text()),
                     (site.key_file, secrets.token_hex(KEY_BYTES) + "\n"),
