@@ -6,6 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from reachback.deploy import deploy
+from reachback.network import Link, Network, Node
+from reachback.routings import RoutingOptions
+from reachback_sim.applications import load_app
+from reachback_sim.emulation import Emulation
+from reachback_sim.scoring import Scorer
+
 ROOT = Path(__file__).resolve().parents[1]
 
 MEASURED_SINKS = {"grenoble-2018": 0, "grenoble-2017": 48, "sics": 1, "intel-lab": 1}
@@ -23,3 +30,38 @@ def program(name, install):
     if not found:
         pytest.skip(f"{name} is missing: {install}")
     return found
+
+
+def network_of(links, **node_fields):
+    """A network from {(a, b): pdr}, the same both ways unless the other way is listed too."""
+    both_ways = {(b, a): pdr for (a, b), pdr in links.items()} | links
+    ids = sorted({node for pair in links for node in pair})
+    nodes = {node: Node(node, **node_fields) for node in ids}
+    return Network("test", nodes, {pair: Link(pdr) for pair, pdr in both_ways.items() if pdr}, 0)
+
+
+def line(nodes, pdr=1.0):
+    return network_of({(node, node + 1): pdr for node in range(nodes - 1)})
+
+
+def emulation_of(network, routing="mrhof", app=None, traffic="to-sink", options=None, **site):
+    source = load_app(app, traffic)
+    options = RoutingOptions(**options or {})
+    return Emulation(deploy(network, **site), routing, source, "cpython", options, traffic)
+
+
+def run_for(emulation, seconds):
+    """Run on, and return the result for just that time."""
+    scorer = Scorer(emulation)
+    emulation.run_until(emulation.now_s + seconds)
+    return scorer.result()
+
+
+def node_of(emulation, node):
+    return emulation.boards[node].firmware.node
+
+
+def cut(emulation, one, other):
+    radios = emulation.boards[one].radio, emulation.boards[other].radio
+    emulation.medium.set_link(*radios, None)
+    emulation.medium.set_link(*reversed(radios), None)

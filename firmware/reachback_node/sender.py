@@ -5,7 +5,7 @@ from .link.lane import Lane
 from .link.schedule import ALWAYS_ON
 from .station import NOT_SENT, UNANSWERED
 from .wire.frame import ACCEPTED, BUSY, NOBODY, PACKET_AT, PROBE, WRONG_WAY
-from .wire.packet import parse_up, rewrite_up
+from .wire.packet import BY_TREE, parse_up, rewrite_up
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .queue import Packet
     from .sensor import Sensor
 
+_REFUSALS_TO_GIVE_WAY = const(3)
 _CHOICE_PACKETS = const(6)
 
 
@@ -86,11 +87,9 @@ class Sender:
             lane.delivered(slot, more)
         elif outcome == BUSY:
             lane.refused(slot)
-            if node.uplink.peers:
-                # Two full queues can wait for each other: let others go first, and the old expire.
+            if lane.refusals >= _REFUSALS_TO_GIVE_WAY and queue.at(0).height != BY_TREE:
                 lane.clear()
-                queue.at(0).next_hop = NOBODY
-                queue.bring_forward(queue.count - 1)
+                node.uplink.give_way()
         elif outcome == UNANSWERED and neighbour and not neighbour.lost:
             lane.missed(slot, neighbour.etx)
         elif outcome != NOT_SENT:

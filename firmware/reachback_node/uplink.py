@@ -7,7 +7,16 @@ from .compat import WRAP_MASK, const, ticks_add
 from .queue import Queue
 from .routing.table import RouteTable
 from .wire.frame import ACCEPTED, BUSY, NOBODY, WRONG_WAY
-from .wire.packet import BY_TREE, NO_CEILING, PEER, READING, SIDEWAYS, parse_up, write_up
+from .wire.packet import (
+    BY_TREE,
+    NO_CEILING,
+    PEER,
+    READING,
+    SIDEWAYS,
+    parse_up,
+    rewrite_up,
+    write_up,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -84,10 +93,10 @@ class Uplink:
         if self.queue.count < self.queue.capacity:
             self.queue.add(packet.born, packet.view())
         else:
-            self.drop(*parse_up(packet.buffer)[:4], cause="missed_cells")
+            self._drop_packet(packet.buffer, "missed_cells")
 
     def accept(self, packet: memoryview, sender_rank: int, uptime: int) -> int:
-        kind, origin, boot, seq, hops, ceiling, age_slots = parse_up(packet)
+        kind, _, _, _, hops, ceiling, age_slots = parse_up(packet)
         if kind & SIDEWAYS and self.peers and self.peers.takes(packet):
             return ACCEPTED
         # On the tree every hop must lead to a lower rank, whatever the sender believes ours is.
@@ -96,7 +105,7 @@ class Uplink:
         if not self.has_room() or self.closed:
             return BUSY
         if hops >= _MAX_HOPS or (kind & SIDEWAYS and not self.peers):
-            self.drop(kind, origin, boot, seq, "hop_limit")
+            self._drop_packet(packet, "hop_limit")
         else:
             self.queue.add(ticks_add(uptime, -age_slots), packet)
         return ACCEPTED
@@ -108,7 +117,7 @@ class Uplink:
             next_hop = self.route(packet, NOBODY)
             if next_hop != NOBODY or not (self.peers and self.peers.failure):
                 return next_hop
-            self.drop(*parse_up(packet.buffer)[:4], cause=self.peers.failure)
+            self._drop_packet(packet.buffer, self.peers.failure)
             self.queue.pop()
         return NOBODY
 
@@ -137,6 +146,20 @@ class Uplink:
             packet.height = BY_TREE
         return packet.next_hop
 
+    def give_way(self) -> None:
+        """Full queues can wait for each other in a ring, where routes of two kinds meet.
+
+        The tree has no ring, so the first packet takes that. A message cannot: others go first,
+        and in the end it expires.
+        """
+        packet = self.queue.at(0)
+        packet.next_hop = NOBODY
+        kind, _, _, _, hops, _, _ = parse_up(packet.buffer)
+        if kind & SIDEWAYS:
+            self.queue.bring_forward(self.queue.count - 1)
+        else:
+            rewrite_up(packet.buffer, 0, hops, BY_TREE, 0)
+
     def pin_next_hops(self) -> None:
         """Keep the parent and the other next hops in the neighbour table."""
         next_hops = (
@@ -154,3 +177,7 @@ class Uplink:
         self.dropped = (self.dropped + 1) & 0xFFFF
         if self._trace and kind in (READING, PEER):
             self._trace.dropped(origin, boot, seq, cause)
+
+    def _drop_packet(self, packet: "Bytes", cause: str) -> None:
+        kind, origin, boot, seq = parse_up(packet)[:4]
+        self.drop(kind, origin, boot, seq, cause)

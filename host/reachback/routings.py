@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from reachback.errors import InputError
 from reachback.planning.distributed.options import RANGES
@@ -26,7 +28,7 @@ _TAKERS = {
     "lambda_": ANY_TO_ANY,
     "sigma": ("cmax",),
 }
-_RANGES = RANGES | {
+_RANGES: dict[str, tuple[Callable[[Any], bool], str]] = RANGES | {
     "max_delay_s": (lambda delay_s: 0 < delay_s < math.inf, "a time above 0, such as 10s"),
     "form": (lambda form: form in FORMS, " or ".join(FORMS)),
 }

@@ -30,7 +30,7 @@ class Lane:
         self.attempts = 0
         self.burst = 0
         self._not_before = 0
-        self._refusals = 0
+        self.refusals = 0
 
     def aim(self, key: int, level: int, earliest: int) -> None:
         """Set `slot` to the peer's first wake-up that our back-off allows."""
@@ -58,7 +58,7 @@ class Lane:
     def delivered(self, slot: int, more: bool) -> None:
         self.clear()
         self.burst = BURST_MISSES if more else 0
-        self._refusals = 0
+        self.refusals = 0
         self._not_before = slot + 1
 
     def missed(self, slot: int, etx: int) -> None:
@@ -78,8 +78,8 @@ class Lane:
     def refused(self, slot: int) -> None:
         """The peer has no room. Wait longer each time, up to some four rounds."""
         self.attempts = self.burst = 0
-        wait = self._schedule.slots >> 4 << self._refusals
-        self._refusals = min(self._refusals + 1, 5)
+        wait = self._schedule.slots >> 4 << self.refusals
+        self.refusals = min(self.refusals + 1, 5)
         self._not_before = slot + wait + self._random.getrandbits(16) % wait
 
     def _let_pass(self, wakeups: int) -> None:

@@ -96,7 +96,7 @@ class Deadline:
         block = self.timetable.active.get(path[0])
         if block is not None and block.route.path == path:
             spare = [have - need for have, need in zip(block.route.tries, route.tries, strict=True)]
-            if min(spare) >= 0 and max(spare) <= 1:
+            if min(spare) >= 0 and max(spare) <= 2:
                 return block.route
         return route
 

@@ -118,7 +118,7 @@ class Board:
         answer = _ask("wait", when_us)
         while answer == "inspect":
             gc.collect()
-            heap_bytes = gc.mem_alloc()
+            heap_bytes = gc.mem_alloc()  # type: ignore[attr-defined]
             node = __import__("__main__").node
             queued = [_hex(q.at(index).view()) for q in node.queues for index in range(q.count)]
             answer = _ask(queued, node.charge.used_mc, node.charge.used_nc, heap_bytes)

@@ -1,0 +1,38 @@
+# Every target sets up what it needs in .venv, from Python 3.11 or later alone.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+STUBS := 1.29.0.post1
+
+.PHONY: demo test lint
+
+demo: .venv/.has-reachback
+	$(BIN)/reachback demo
+
+test: .venv/.has-test
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal
+
+lint: .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file firmware/mypy.ini
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Reachback needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.has-reachback: pyproject.toml | $(BIN)/python
+	$(PIP) --editable .
+	@touch $@
+
+.venv/.has-test: pyproject.toml | $(BIN)/python
+	$(PIP) --editable '.[test]'
+	@touch $@
+
+# MicroPython's stubs replace the standard library's, so they stay out of the environment.
+.venv/.has-lint: pyproject.toml Makefile | $(BIN)/python
+	$(PIP) --editable '.[test,lint]'
+	rm -rf typings
+	$(PIP) --target typings micropython-nrf-stubs==$(STUBS)
+	@touch $@

@@ -1,0 +1,150 @@
+import random
+from itertools import pairwise
+
+import pytest
+
+from reachback.board_reader import load_board
+from reachback.energy import firmware_settings
+from reachback_node.compat import WRAP_MASK, ticks_diff
+from reachback_node.link.duplicates import Duplicates
+from reachback_node.link.neighbours import ETX_ONE, MAX_NEIGHBOURS, Neighbour, Neighbours
+from reachback_node.link.schedule import Schedule, wakeups_per_round
+from reachback_node.link.timebase import Timebase
+from reachback_node.link.wakeups import PROMISE_ROUNDS, Wakeups
+from reachback_node.memory import Memory
+
+SETTINGS = firmware_settings(load_board("nrf52840-dk"))
+SCHEDULE = Schedule(SETTINGS)
+
+
+def wakeups(key, level):
+    slots = {SCHEDULE.next_wakeup(key, level, slot) for slot in range(SCHEDULE.slots)}
+    return {slot for slot in slots if slot < SCHEDULE.slots}
+
+
+@pytest.mark.parametrize("address", range(20))
+def test_each_level_keeps_the_wakeups_of_the_one_below(address):
+    key = SCHEDULE.key(address, 12345 << SCHEDULE.shift)
+    levels = [wakeups(key, level) for level in range(SCHEDULE.top_level + 1)]
+    assert all(lower <= higher for lower, higher in pairwise(levels))
+    for level, slots in enumerate(levels):
+        assert SCHEDULE.beacon_slot(key) not in slots
+        assert wakeups_per_round(level) - len(slots) in (0, 1)
+
+
+def test_no_two_nodes_keep_sharing_a_beacon_slot():
+    def slots(address):
+        keys = (SCHEDULE.key(address, turn << SCHEDULE.shift) for turn in range(300))
+        return [SCHEDULE.beacon_slot(key) for key in keys]
+
+    by_node = [slots(address) for address in range(40)]
+    shared = [sum(map(int.__eq__, a, b)) for i, a in enumerate(by_node) for b in by_node[:i]]
+    assert max(shared) <= 7  # 0.6 are expected of a pair by chance
+
+
+def test_listening_follows_the_load_and_keeps_its_promise():
+    node = Wakeups(SCHEDULE)
+    for _ in range(60):
+        node.count(20)
+        node.next_round()
+    assert 20 < wakeups_per_round(node.level) < 60
+    announced = [node.level]
+    for _ in range(300):
+        node.next_round()
+        announced.append(node.level)
+        assert node.kept_level >= max(announced[-PROMISE_ROUNDS:])
+    assert node.kept_level == 0
+
+
+@pytest.mark.parametrize("ppm", [-80, 0, 80])
+def test_time_is_kept_across_the_wrap_on_one_sample_a_minute(ppm):
+    def true_start_us(slots):
+        return WRAP_MASK - 5_000_000 + round(slots * SCHEDULE.slot_us * (1 + ppm * 1e-6))
+
+    dice = random.Random(1)
+    timebase = Timebase(SETTINGS, SCHEDULE, true_start_us(0) & WRAP_MASK, 0)
+    assert timebase.adopt(WRAP_MASK + 1 - 50 * SCHEDULE.slots, true_start_us(0) & WRAP_MASK, 0)
+    for turn in range(1, 400):
+        timebase.next_round()
+        error_us = ticks_diff(
+            true_start_us(turn * SCHEDULE.slots) & WRAP_MASK, timebase.start_us(0)
+        )
+        assert abs(error_us) < timebase.guard_us
+        if timebase.wants_news():
+            assert timebase.correct(0, error_us + dice.randint(-100, 100), 0)
+    assert abs(error_us) < 150
+    assert timebase.guard_us < 1.1 * SETTINGS.guard_us
+
+
+def test_time_is_taken_only_from_fresher_news():
+    timebase = Timebase(SETTINGS, SCHEDULE, 0, 0)
+    timebase.adopt(1000, 0, 10)
+    before_us = timebase.start_us(500)
+    assert not timebase.correct(500, 300, 22)
+    assert timebase.start_us(500) == before_us
+    assert not timebase.adopt(5000, 0, 4010)
+    assert timebase.correct(500, 300, 21)
+
+
+def test_a_link_is_estimated_in_each_direction():
+    dice = random.Random(2)
+    neighbour = Neighbour(1)
+    for _ in range(100):
+        neighbour.count_inbound(int(dice.random() < 0.9), 1)
+    copies = 0
+    for _ in range(1500):
+        arrived = dice.random() < 0.4
+        copies += arrived
+        if arrived and dice.random() < 0.9:
+            neighbour.count_ack(copies)
+            copies = 0
+        else:
+            neighbour.count_miss(0)
+    assert neighbour.inbound() / 256 == pytest.approx(0.9, abs=0.05)
+    assert neighbour.outbound() / 256 == pytest.approx(0.4, abs=0.05)
+    assert neighbour.etx / ETX_ONE == pytest.approx(1 / 0.36, rel=0.12)
+    assert not neighbour.lost
+
+
+def test_a_full_table_keeps_next_hops_and_gives_up_the_dearest_path():
+    table = Neighbours()
+    for address in range(MAX_NEIGHBOURS):
+        neighbour = table.admit(address, 0)
+        neighbour.rank = 128 * address
+        neighbour.count_inbound(20, 20)
+    table.by_address[MAX_NEIGHBOURS - 1].pinned = True
+    assert table.admit(100, 128 * MAX_NEIGHBOURS) is None
+    assert table.admit(101, 128)
+    assert set(table.by_address) == {*range(MAX_NEIGHBOURS - 2), MAX_NEIGHBOURS - 1, 101}
+
+
+def test_only_an_accepted_frame_makes_the_next_a_copy():
+    seen = Duplicates()
+    assert [seen.copies(5, 9), seen.copies(5, 9)] == [1, 1]
+    seen.remember(5, 9)
+    assert [seen.copies(5, 9), seen.copies(5, 9), seen.copies(6, 9), seen.copies(5, 10)] == [
+        2,
+        3,
+        1,
+        1,
+    ]
+
+
+class Flash(dict):
+    load = dict.get
+    save = dict.__setitem__
+
+
+def test_a_stored_record_of_format_1_opens():
+    flash = Flash(state=bytes.fromhex("01290040e2010060ea000000000000ddc0d9da"))
+    memory = Memory(SETTINGS, flash, random.Random(1))
+    assert (memory.boot, memory.used_mc, memory.period_ms) == (42, 123456, 60000)
+    assert memory.battery_mc == SETTINGS.battery_mc
+
+
+def test_a_damaged_record_starts_afresh():
+    flash = Flash()
+    Memory(SETTINGS, flash, random.Random(1)).save(5000)
+    assert Memory(SETTINGS, flash, random.Random(1)).used_mc == 5000
+    flash["state"] = flash["state"][:-3]
+    assert Memory(SETTINGS, flash, random.Random(1)).used_mc == 0

@@ -1,0 +1,205 @@
+"""Whole networks: real firmware on every node, and the real coordinator."""
+
+import random
+
+import pytest
+
+import reachback_sim
+from reachback.routings import ROUTINGS
+from reachback_node.wire import commands
+from reachback_node.wire.frame import ACK, kind_of
+from reachback_sim.medium import Transmission
+from support import (
+    MEASURED_SINKS,
+    ROOT,
+    cut,
+    emulation_of,
+    line,
+    network_of,
+    node_of,
+    run_for,
+    shared_data,
+)
+
+# Nodes 1 and 2 hear the sink. The others hear both, and node 1 a little better.
+TWO_RELAYS = network_of(
+    {(0, 1): 1.0, (0, 2): 0.8}
+    | {(relay, leaf): 1.0 if relay == 1 else 0.85 for relay in (1, 2) for leaf in range(3, 9)}
+)
+
+
+def assert_sound(result):
+    assert result.generated == result.delivered + result.in_flight > 0
+    assert (result.dropped, result.duplicates) == ({}, 0)
+    assert result.in_flight <= len(result.nodes)
+    assert all(node.joined for node in result.nodes if node.id not in result.unreachable)
+    assert result.lifetime_s < result.bound_s
+
+
+def test_a_reading_crosses_a_sleeping_relay_with_its_values_and_its_age():
+    emulation = emulation_of(line(3))
+    emulation.boards[2].sensors.fixed["humidity_pct"] = 55.5
+    stored = []
+    emulation.ledger.on_stored.append(lambda reading: stored.append((emulation.now_s, reading)))
+    emulation.run_until(600)
+    far = [(now_s, reading) for now_s, reading in stored if reading.address == 2]
+    names = emulation.ledger.names[far[0][1].names_id]
+    assert dict(zip(names, far[0][1].values, strict=True))["humidity_pct"] == 55.5
+    assert [(reading.seq, reading.hops) for _, reading in far] == [(n, 2) for n in range(len(far))]
+    taken_s = [now_s - reading.age_s for now_s, reading in far]
+    assert taken_s == pytest.approx([taken_s[0] + 30 * n for n in range(len(far))], abs=0.1)
+
+
+@pytest.mark.parametrize("routing", ROUTINGS)
+def test_every_routing_delivers_over_lossy_links(routing):
+    emulation = emulation_of(TWO_RELAYS, routing)
+    emulation.run_until(1200)
+    result = run_for(emulation, 900)
+    assert_sound(result)
+    assert result.mean_duty_cycle < 0.005
+
+
+@pytest.mark.parametrize("name", MEASURED_SINKS)
+def test_a_measured_network_forms_and_delivers(name):
+    emulation = emulation_of(shared_data(name), "lp", sink=MEASURED_SINKS[name])
+    emulation.run_until(1500)
+    result = run_for(emulation, 900)
+    assert_sound(result)
+    assert result.formed_s < 900 and result.mean_duty_cycle < 0.02
+    for node in result.nodes:
+        assert node.counted_c == pytest.approx(node.metered_c, rel=0.05)
+
+
+def test_lp_shares_the_load_that_mrhof_puts_on_one_relay():
+    lp, mrhof = (
+        reachback_sim.emulate(TWO_RELAYS, routing=routing, period_s=10, duration_s=5400)
+        for routing in ("lp", "mrhof")
+    )
+    rates = {flow["src"]: flow["rate"] for flow in lp["flows"] if flow["dst"] == 0}
+    assert 0.3 < rates[2] / (rates[1] + rates[2]) < 0.5
+    assert lp["lifetime_s"] > 1.1 * mrhof["lifetime_s"]
+
+
+def test_the_first_death_comes_when_it_was_projected():
+    options = {"battery_mah": 1, "warmup_s": 1800}
+    projected = reachback_sim.emulate(TWO_RELAYS, duration_s=5400, **options)
+    observed = reachback_sim.emulate(TWO_RELAYS, until="first-death", **options)
+    assert (projected["lifetime_is"], observed["lifetime_is"]) == ("projected", "observed")
+    assert observed["lifetime_s"] == observed["duration_s"] < observed["bound_s"]
+    assert observed["lifetime_s"] == pytest.approx(projected["lifetime_s"], rel=0.1)
+    assert "unexplained" not in observed["dropped"]
+
+
+def test_a_deep_line_keeps_time():
+    emulation = emulation_of(line(16), period_s=300)
+    emulation.run_until(2400)
+    assert_sound(run_for(emulation, 2400))
+    parents = [node_of(emulation, node).tree.parent for node in range(2, 16)]
+    assert min(parent.acked / parent.tries for parent in parents) > 0.8
+
+
+def test_while_the_host_is_away_the_sink_and_then_the_nodes_hold_the_readings():
+    emulation = emulation_of(line(4), period_s=5)
+    emulation.run_until(600)
+    host, emulation.sink.serial.host = emulation.sink.serial.host, None
+    emulation.events.at(860e6, lambda _: setattr(emulation.sink.serial, "host", host))
+    result = run_for(emulation, 600)
+    assert_sound(result)
+    assert result.delay_s["max"] > 250
+
+
+def test_readings_that_find_no_room_are_counted():
+    emulation = emulation_of(line(2), period_s=1)
+    emulation.run_until(120)
+    emulation.sink.serial.host = None
+    result = run_for(emulation, 300)
+    assert result.dropped == {"queue_full": result.generated - result.in_flight}
+    assert 150 <= result.in_flight <= 128 + 32
+
+
+def test_a_dead_next_hop_is_left_without_the_hosts_help():
+    emulation = emulation_of(TWO_RELAYS, "lp")
+    emulation.run_until(1200)
+    emulation.coordinator.pusher.want = lambda *_: None
+    for leaf in range(3, 9):
+        cut(emulation, 1, leaf)
+    assert_sound(run_for(emulation, 900))
+
+
+def test_a_link_that_works_one_way_only_is_not_used():
+    emulation = emulation_of(network_of({(0, 1): 1, (1, 2): 1, (0, 2): 1, (2, 0): 0}), "lp")
+    emulation.run_until(600)
+    result = run_for(emulation, 600)
+    assert_sound(result)
+    assert {(flow.src, flow.dst) for flow in result.flows} == {(2, 1), (1, 0)}
+
+
+def test_two_nodes_cut_off_together_let_go_and_come_back():
+    emulation = emulation_of(line(3))
+    emulation.run_until(600)
+    cut(emulation, 0, 1)
+    emulation.run_until(1000)
+    assert not any(node_of(emulation, node).membership.holds() for node in (1, 2))
+    for pair in ((0, 1), (1, 0)):
+        radios = (emulation.boards[node].radio for node in pair)
+        emulation.medium.set_link(*radios, emulation.deployment.links[pair])
+    emulation.run_until(1300)
+    assert_sound(run_for(emulation, 300))
+
+
+def test_a_new_coordinator_learns_the_network_again():
+    emulation = emulation_of(TWO_RELAYS, "lp")
+    emulation.run_until(2400)
+    emulation.start_host()
+    assert_sound(run_for(emulation, 900))
+    core = emulation.coordinator
+    assert len(core.pusher.routes) == 8 and core.pusher.all_confirmed(core.living)
+    assert all(
+        node_of(emulation, n).uplink.table.entries == list(rows)
+        for n, rows in core.pusher.routes.items()
+    )
+
+
+def test_damaged_frames_are_counted_and_stop_nobody():
+    emulation = emulation_of(line(3))
+    dice = random.Random(1)
+
+    def damage(sent: Transmission):
+        if dice.random() < 0.2 and kind_of(sent.frame) != ACK:
+            sent.frame = dice.choice([sent.frame[:5], sent.frame[:-1] + b"?", dice.randbytes(60)])
+
+    emulation.medium.taps.append(damage)
+    emulation.run_until(600)
+    assert_sound(run_for(emulation, 600))
+    assert all(node_of(emulation, node).exchange.bad_frames for node in range(3))
+
+
+def test_an_application_that_raises_is_reported_and_its_node_relays(tmp_path):
+    (tmp_path / "app.py").write_text("def read(sensors):\n    return {'x': sensors.read('x')}\n")
+    emulation = emulation_of(line(3), app=tmp_path / "app.py")
+    emulation.boards[2].sensors.fixed["x"] = 1
+    emulation.run_until(300)
+    result = run_for(emulation, 600)
+    assert [node.generated for node in result.nodes] == [0, 20]
+    assert result.delivered >= 19 and result.app_errors > 10
+
+
+def test_commands_reach_a_node_and_outlast_its_reboot():
+    emulation = emulation_of(line(3), app=ROOT / "examples" / "frost_alarm.py")
+    stored = []
+    emulation.ledger.on_stored.append(stored.append)
+    emulation.run_until(600)
+    core = emulation.coordinator
+    sent = [
+        core.command(2, commands.TO_APP, b"50"),
+        core.command(2, commands.TO_APP, b"warm"),
+        core.command(2, commands.SET_PERIOD, commands.pack_amount(10_000)),
+        core.command(9, commands.RETIRE),
+    ]
+    emulation.run_until(1000)
+    assert [each.state for each in sent] == ["confirmed", "failed", "confirmed", "failed"]
+    assert {reading.address: reading.values[0] for reading in stored} == {1: 0, 2: 1}
+    emulation.boards[2].power_off("reboot")
+    emulation.boards[2].power_on()
+    emulation.run_until(1200)
+    assert [node.generated for node in run_for(emulation, 300).nodes] == [10, 30]
