@@ -14,7 +14,7 @@ _FIRST_GAP_ROUNDS = const(8)
 _STATUS_GAP_ROUNDS = const(128)
 _LINKS_GAP_ROUNDS = const(32)
 _WORTH_REPORTING = const(40)  # inbound delivery in 1/256; planners ask for about twice that
-_TRIES_WORTH_A_REPORT = (8, 32, 120, 480)
+_TRIES_WORTH_A_REPORT = (8, 28, 120, 480)
 _ETX_MASK = const(0x3FFF)
 
 

@@ -53,9 +53,10 @@ class Sender:
             target = node.discovery.probe()
             if target:
                 probe.peer = target.address
-                # Everyone picks a target as the round begins: spread out over it.
-                spread = node.schedule.slots >> (1 if node.tree.parent else 3)
-                node.aim(probe, slot + node.board.random.getrandbits(9) % spread)
+                # Neighbours often want to probe the same node at the same time: draw lots.
+                spread = node.schedule.slots * 3 >> 2
+                probe.wait_until(slot + node.board.random.getrandbits(12) % spread)
+                node.aim(probe, slot)
         elif probe.slot < slot:
             node.aim(probe, slot)
 

@@ -111,14 +111,20 @@ class Uplink:
         return ACCEPTED
 
     def route_first(self) -> int:
-        """The first packet's next hop, after dropping any for which there is no hope."""
-        while self.queue.count:
-            packet = self.queue.at(0)
-            next_hop = self.route(packet, NOBODY)
-            if next_hop != NOBODY or not (self.peers and self.peers.failure):
+        """The first packet's next hop. A message with no way lets others pass, until it expires."""
+        queue = self.queue
+        index = 0
+        while index < queue.count:
+            next_hop = self.route(queue.at(index), NOBODY)
+            if next_hop != NOBODY or not self.peers:
+                queue.bring_forward(index)
                 return next_hop
-            self._drop_packet(packet.buffer, self.peers.failure)
-            self.queue.pop()
+            if self.peers.failure:
+                queue.bring_forward(index)
+                self._drop_packet(queue.at(0).buffer, self.peers.failure)
+                queue.pop()
+            else:
+                index += 1
         return NOBODY
 
     def route(self, packet: "Packet", in_burst_with: int) -> int:

@@ -136,3 +136,9 @@ def test_the_demo_writes_one_page_that_needs_no_network(tmp_path):
     assert html.count("<svg") == 5
     assert all(f">{cause}<" in html for cause in ("Sleep", "Listening", "Data", "Control", "CPU"))
     assert not re.search(r'(src|href)="(?!#|data:)', html)
+
+
+def test_reproduce_runs_the_routings_on_emulated_radios():
+    [found] = json.loads(reachback("reproduce", "radio", "--quick", "--json").stdout)["papers"]
+    shares = [row["ours"] for row in found["rows"] if row["unit"] == "% of the bound"]
+    assert len(shares) == 4 and all(20 < share < 100 for share in shares)

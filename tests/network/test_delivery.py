@@ -203,3 +203,8 @@ def test_commands_reach_a_node_and_outlast_its_reboot():
     emulation.boards[2].power_on()
     emulation.run_until(1200)
     assert [node.generated for node in run_for(emulation, 300).nodes] == [10, 30]
+
+
+def test_nodes_that_hear_only_one_relay_and_not_each_other_all_join():
+    emulation = emulation_of(network_of({(0, 1): 1.0} | {(1, leaf): 0.9 for leaf in range(2, 10)}))
+    assert run_for(emulation, 420).formed_s is not None

@@ -24,8 +24,10 @@ _ENOUGH_TO_DISMISS = const(16)
 _REFRESH_ROUNDS = const(8)
 _IDLE_PROBE_ROUNDS = const(64)
 _ENOUGH_PROBES = const(8)
+_ENOUGH_TO_BELIEVE = const(28)
 _ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
 _ORPHAN_ROUNDS = const(24)
+_ORPHAN_RETRY_ROUNDS = const(8)
 _PROBE_MARGIN = const(192)
 _SETTLED_AFTER_ROUNDS = const(180)
 
@@ -94,7 +96,8 @@ class Discovery:
             worth_below = tree.policy.path_cost(tree.parent) + _PROBE_MARGIN
         for neighbour in self._neighbours.all:
             if neighbour.lost:
-                if self._neighbours.round < neighbour.retry_round:
+                desperate = not tree.parent and self._neighbours.round % _ORPHAN_RETRY_ROUNDS == 0
+                if self._neighbours.round < neighbour.retry_round and not desperate:
                     continue
                 if neighbour.pinned or neighbour.level == ALWAYS_ON:
                     best = neighbour
@@ -102,12 +105,15 @@ class Discovery:
             elif neighbour.level == ALWAYS_ON and neighbour.tries < _ENOUGH_SINK_PROBES:
                 best = neighbour
                 break
-            elif neighbour.tries >= _ENOUGH_PROBES and neighbour.acked and not self._idle_probe:
-                continue
             if tree.could_lead_to_sink(neighbour):
+                # A few bad tries may have been collisions, as is common while a network forms.
+                doubt = neighbour.surprise() if neighbour.tries < _ENOUGH_TO_BELIEVE else 0
+                is_known = neighbour.tries >= _ENOUGH_PROBES and neighbour.acked and not doubt
+                if is_known and not self._idle_probe and not neighbour.lost:
+                    continue
                 # Each try makes the next less telling, so close rivals take turns.
                 tried = min(neighbour.tries, _ENOUGH_SINK_PROBES if self._idle_probe else 4)
-                cost = tree.policy.path_cost(neighbour) + tried * (ETX_ONE >> 2)
+                cost = tree.policy.path_cost(neighbour) - doubt + tried * (ETX_ONE >> 2)
                 if cost < best_cost and cost < worth_below:
                     best, best_cost = neighbour, cost
         self._idle_probe = False

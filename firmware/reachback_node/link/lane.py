@@ -43,6 +43,9 @@ class Lane:
         earliest = max(earliest, self._not_before)
         self.slot = self._schedule.next_wakeup(key, ALWAYS_ON if self.burst else level, earliest)
 
+    def wait_until(self, slot: int) -> None:
+        self._not_before = slot
+
     def next_round(self) -> None:
         self._not_before = max(0, self._not_before - self._schedule.slots)
         self.burst = 0
@@ -70,7 +73,7 @@ class Lane:
         elif self.level == ALWAYS_ON:
             self._not_before += self._random.getrandbits(8) % _SINK_SPREAD_SLOTS
         elif self.attempts * ETX_ONE > 3 * etx:
-            self._let_pass(self._random.getrandbits(8) % 3)
+            self._let_pass(self._random.getrandbits(8) % (3 if self.attempts < 6 else 5))
         elif self._random.getrandbits(8) * etx < 128 * ETX_ONE:
             # The weaker the link, the less a miss speaks of a rival.
             self._let_pass(1)

@@ -67,8 +67,8 @@ class Neighbour:
 
     def count_miss(self, this_round: int) -> None:
         if not self._patience:
-            # A run this long happens by chance about once in ten thousand.
-            self._patience = 4 if self.lost else min(3 + 8 * self.etx // ETX_ONE, _MAX_PATIENCE)
+            # A run this long happens by chance less than once in ten thousand.
+            self._patience = 4 if self.lost else min(7 + 8 * self.etx // ETX_ONE, _MAX_PATIENCE)
         self._patience -= 1
         if not self._patience:
             self.lost = True
@@ -83,11 +83,18 @@ class Neighbour:
             self.acked = (self.acked + 1) >> 1
             self.tries = (self.tries + 1) >> 1
 
-    def _estimate(self) -> None:
+    def surprise(self) -> int:
+        """By how much the ETX exceeds what the beacons promise, if that is by a third or more."""
+        promised = (ETX_ONE << 8) // max(1, self._guess())
+        return self.etx - promised if 3 * self.etx > 4 * promised else 0
+
+    def _guess(self) -> int:
+        """Until tried, a link is taken for as good one way as the other, less some collisions."""
         inbound = self.inbound()
-        # Until tried, a link is taken for as good one way as the other, less some collisions.
-        guess = inbound * inbound * 7 >> 11
-        successes = max(1, (self.acked << 8) + _PRIOR_TRIES * guess)
+        return inbound * inbound * 7 >> 11
+
+    def _estimate(self) -> None:
+        successes = max(1, (self.acked << 8) + _PRIOR_TRIES * self._guess())
         self.etx = min(((self.tries + _PRIOR_TRIES) * ETX_ONE << 8) // successes, _MAX_ETX)
 
 

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from .costs import Label
 
 _MOST_CANDIDATES = const(12)
-_WORST_ETX = const(6 * ETX_ONE)
-_RANK_MARGIN = const(ETX_ONE)  # neighbours about as far from the sink as we are count too
+_WORST_ETX = 6 * ETX_ONE
+_RANK_MARGIN = ETX_ONE  # neighbours about as far from the sink as we are count too
 _INSTALL_AFTER_ROUNDS = const(3)
 _QUIET_AFTER_ROUNDS = const(8)
 _WATCH_ROUNDS = const(6)  # between floods, a next hop's beacon is heard this often

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _TOWARDS_SINK = const(3)
 _CHOSEN_LINKS = const(5)
-_WORST_ETX = const(6 * ETX_ONE)
+_WORST_ETX = 6 * ETX_ONE
 _CHOOSE_AT_ROUNDS = (3, 20, 60)  # after joining, while the estimates ripen
 _REPUBLISH_GAP_ROUNDS = const(6)
 _ENERGY_HOPS = const(2)

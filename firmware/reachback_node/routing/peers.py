@@ -3,7 +3,7 @@
 Each node works out the rest of the path by its own view, and views differ. So a packet follows
 these paths only while they get shorter with every hop. After that a reading takes the tree, and
 a message the least-energy path, whose weight must fall likewise. If that fails three times, as
-links go down on the way, the message is dropped.
+links go down on the way, the message waits for a better view, and is dropped after 5 minutes.
 """
 
 from struct import pack, unpack_from
@@ -98,7 +98,7 @@ class Peers:
                 node.exchange.count_bad_frame()
 
     def route(self, packet: "Packet") -> bool:
-        """Set the next hop, or `failure`. False: it is for the sink, and should take the tree."""
+        """Set the next hop, `failure` or neither. False: it is for the sink, and should take the tree."""
         kind, _, _, _, hops, ceiling, _ = parse_up(packet.buffer)
         scheme = self._scheme
         self.failure = ""
@@ -114,7 +114,8 @@ class Peers:
         if not kind & SIDEWAYS:
             return False
 
-        if ticks_diff(self._uptime(), packet.born) > self._expires_slots:
+        age_slots = ticks_diff(self._uptime(), packet.born)
+        if age_slots > self._expires_slots:
             self.failure = "expired"
             return True
         next_hop, weight = scheme.least_energy_hop(destination) or (NOBODY, 0)
@@ -123,7 +124,8 @@ class Peers:
         height = min(ceiling // _TIER, 3) * _TIER + min(weight, _TIER - 1)
         if height >= ceiling:
             height -= _TIER
-        if height < _TIER or not self._use(packet, next_hop, height):
+        has_way = height >= _TIER and self._use(packet, next_hop, height)
+        if not has_way and (kind == PEER_CONTROL or age_slots > self._expires_slots >> 1):
             self.failure = "no_route"
         return True
 

@@ -11,7 +11,11 @@ from reachback.cli.options import json_option, report_option
 from reachback.papers import catalogue
 
 
-@click.command("reproduce", epilog=f"PAPER is {catalogue.CHOICES}. Default: all.")
+@click.command(
+    "reproduce",
+    epilog=f"PAPER is {catalogue.CHOICES}. Default: all of these. "
+    "With radio in its place, the routings run in the emulator.",
+)
 @click.argument("paper", required=False)
 @click.option("--quick", is_flag=True, help="A few small networks: seconds, not minutes.")
 @click.option("--seed", default=1, show_default=True, help="Seeds the random networks.")

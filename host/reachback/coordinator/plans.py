@@ -54,11 +54,11 @@ def better_plan(
     routing: str, topology: Topology, present: Plan | None, now_s: float
 ) -> Plan | None:
     """Return a new plan if the present one is broken or clearly worse. It touches no state."""
-    options: dict[str, object] = {}
+    options: dict[str, object] = {"time_limit_s": _TIME_LIMIT_S}
     if routing == "lp":
         kept = present.flows_hz if present else {}
         bias = np.array([_KEPT_LINK_COST if pair in kept else 1.0 for pair in topology.pairs])
-        options = {"slack": _LP_SLACK, "link_bias": bias, "time_limit_s": _TIME_LIMIT_S}
+        options |= {"slack": _LP_SLACK, "link_bias": bias}
     routes = solve(routing, topology.problem, **options)
     new_s = lifetime_s(topology.problem, routes.flow_hz)
     if present is not None and new_s <= present.lifetime_s(topology) * (1 + _WORTHWHILE_GAIN):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib import import_module
+from importlib.metadata import entry_points
 from os import PathLike
 from typing import Any
 
@@ -27,7 +28,9 @@ def reproduce(
     Returns the object that `reachback reproduce --json` prints, the data of the plots included.
     `progress` is called with the share of the work that is done.
     """
-    names = list(PAPERS) if paper is None else [find_paper(paper)]
+    # Experiments that no paper has come from other packages, and run only when named.
+    added = {point.name: point for point in entry_points(group="reachback.experiments")}
+    names = list(PAPERS) if paper is None else [paper if paper in added else find_paper(paper)]
     papers: list[dict[str, Any]] = []
 
     def advance(share: float) -> None:
@@ -35,8 +38,10 @@ def reproduce(
             progress((len(papers) + share) / len(names))
 
     for name in names:
-        findings = import_module(f"{__package__}.{name}").run(Setup(quick, seed, advance))
-        source = {"paper": name, "authors": PAPERS[name].authors, "title": PAPERS[name].title}
+        module = added[name].load() if name in added else import_module(f"{__package__}.{name}")
+        findings = module.run(Setup(quick, seed, advance))
+        _, authors, title = module.SOURCE if name in added else PAPERS[name]
+        source = {"paper": name, "authors": authors, "title": title}
         papers.append(source | asdict(findings))
     result = {"format": FORMAT, "quick": quick, "seed": seed, "papers": papers}
     if report is not None:
