@@ -98,13 +98,13 @@ class ScriptedSink:
         for part in values.pack_names(values.join_names(names)):
             self.up(packet.NAMES, node, part)
 
-    def report(self, node, parent=0, used_c=0.0, age_s=0.0):
+    def report(self, node, parent=0, used_c=0.0, age_s=0.0, rssi_dbm=-70):
         """A status with a battery of 1,000 C, and a good link to the parent."""
         status = reports.Status(*[0] * len(reports.Status._fields))._replace(
             battery_mc=1_000_000, used_mc=round(used_c * 1000), period_ms=30_000, parent=parent
         )
         self.up(packet.STATUS, node, reports.pack_status(status._replace(settled=1)), age_s=age_s)
-        link = reports.LinkReport(parent, 98, 100, 190, 200, -70, 0)
+        link = reports.LinkReport(parent, 98, 100, 190, 200, rssi_dbm, 0)
         self.up(packet.LINKS, node, reports.pack_links([link]))
 
     def drain(self):

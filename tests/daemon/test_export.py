@@ -75,11 +75,13 @@ def test_the_learned_network_can_be_planned_and_emulated(site, sink, tmp_path, r
     assert "few minutes" in run("export", "--site", site, "--network", tmp_path / "n").stderr
     add_settings(site, '[nodes.2]\nname = "=1+1"\nx = 3\ny = 4')
     sink.report(1, parent=0, used_c=400)
-    sink.report(2, parent=1)
+    sink.report(2, parent=1, rssi_dbm=127)
     with daemon(site, sink.port) as client:
         until(lambda: len(client.status()["links"]) == 2, "the links")
     assert run("export", "--site", site, "--network", tmp_path / "n").exit_code == 0
     assert ",'=1+1" in (tmp_path / "n" / "nodes.csv").read_text()
+
+    assert [link["rssi_dbm"] for link in reachback.status(site)["links"]] == [-70, None]
 
     plan = reachback.plan(tmp_path / "n")
     assert {(flow["src"], flow["dst"]) for flow in plan["flows"]} == {(2, 1), (1, 0)}

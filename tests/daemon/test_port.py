@@ -6,7 +6,9 @@ import pytest
 from daemon.rig import until
 from reachback.daemon import port as port_module
 from reachback.daemon.port import Port
+from reachback.deploy import deploy
 from reachback_node.wire import serial
+from reachback_sim.emulation import Emulation
 from reachback_sim.testbed.cable import Cable
 
 PACKET = serial.pack_line(serial.TO_HOST, serial.UP, 1, 5, 0)
@@ -41,6 +43,16 @@ def test_a_silent_port_is_probed_and_then_opened_again(ends):
     assert b"\x04" in heard
     assert b"\x03" not in heard
     assert [each[0] for each in serial.LineReader(serial.TO_SINK).feed(heard)] == [serial.DOWN]
+
+
+def test_the_firmware_answers_the_probe():
+    said = bytearray()
+    with Emulation(deploy("grid:1x2"), "mrhof") as emulation:
+        emulation.sink.serial.host = lambda data: said.extend(data) or b""
+        emulation.run_until(15)
+        emulation.sink.serial.feed(port_module._PROBE)
+        emulation.run_until(16)
+    assert serial.DOWN_ACK in [each[0] for each in serial.LineReader(serial.TO_HOST).feed(said)]
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from daemon.rig import (
 )
 from reachback.site.folder import Site
 from reachback.site.records import NodeRecord
+from reachback_sim import run_testbed
 from reachback_sim.testbed.runner import Testbed
 from support import ROOT
 
@@ -94,7 +95,7 @@ def test_a_second_run_on_a_site_is_a_new_boot_and_not_copies(tmp_path):
     change_settings(site, 'routing = "lp"', 'routing = "mrhof"')
     with daemon(site, str(site / "sink")):
         for boots in (1, 2):
-            with running_testbed(site, "grid:1x2", 100):
+            with in_thread(lambda stop: run_testbed("grid:1x2", site, speed=100, stop=stop)):
                 until(lambda boots=boots: len(seqs_by_boot(site)) == boots, "a new boot")
     first, second = sorted(boot for _, boot in seqs_by_boot(site))
     assert second == first + 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import sys
 from typing import Any
 
 import click
@@ -44,4 +45,6 @@ def command(**options: Any) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.basicConfig(level=logging.INFO, handlers=[handler])
+    # SQLite gives up the interpreter at every row, and would wait 5 ms to get it back.
+    sys.setswitchinterval(0.001)
     run_coordinator(on_ready=lambda url: output.say(f"Dashboard: {url}/"), **options)

@@ -59,7 +59,8 @@ def _headline(result: dict[str, Any]) -> str:
     if result["emulated_speed"]:
         parts.append(f"emulated at {result['emulated_speed']:g} times real time")
     states = Counter(node["state"] for node in result["nodes"])
-    parts += [f"{count:,} {state}" for state, count in sorted(states.items())]
+    as_of = "" if result["connected"] else " when last heard"
+    parts += [f"{count:,} {state}{as_of}" for state, count in sorted(states.items())]
     parts += [f"routing {result['site']['routing']}", f"{result['readings']:,} readings"]
     return f"{result['site']['name']}: {', '.join(parts)}."
 

@@ -41,9 +41,9 @@ class LinkWatch:
             pdr = [max(round(ratio, 2), _LEAST_PDR) for ratio in estimates[used][:2]]
             forward_pdr, back_pdr = pdr if used == pair else pdr[::-1]
             made_s, report = max(self._reports(pair))
-            link = LinkRecord(
-                *pair, wall_ms(made_s), forward_pdr, back_pdr, report.rssi_dbm or None
-            )
+            # A radio that cannot tell the signal's strength reports 127.
+            rssi_dbm = report.rssi_dbm if report.rssi_dbm < 0 else None
+            link = LinkRecord(*pair, wall_ms(made_s), forward_pdr, back_pdr, rssi_dbm)
             before = self._stored.get(pair)
             if before is None or before[3:] != link[3:] or made_s != self._made_s.get(pair):
                 self._stored[pair] = batch.links[pair] = link

@@ -1,0 +1,103 @@
+"""What the daemon loses when it is killed, and how long a network can do without it.
+
+Run `python benchmarks/daemon_faults.py [kills|holding]`. The truth is the harness's own record
+of each reading that a node took.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import random
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from datetime import datetime
+from pathlib import Path
+
+import reachback
+from reachback.deploy import deploy
+from reachback_sim.emulation import Emulation
+from reachback_sim.ledger import Key
+from reachback_sim.testbed.runner import Testbed
+
+KILLS = 50
+
+
+def _exported(site: Path) -> list[tuple[Key, float]]:
+    text = io.StringIO()
+    reachback.export(site, text)
+    rows = list(csv.reader(text.getvalue().splitlines()))[1:]
+    return [
+        ((int(node), int(boot), int(seq)), datetime.fromisoformat(taken).timestamp())
+        for taken, node, boot, seq, *_ in rows
+    ]
+
+
+def _note_readings(emulation: Emulation) -> dict[Key, float]:
+    taken_s: dict[Key, float] = {}
+    book = emulation.ledger.taken
+
+    def taken(key: Key, *details: int) -> None:
+        taken_s[key] = time.time()
+        book(key, *details)
+
+    setattr(emulation.ledger, "taken", taken)  # noqa: B010
+    return taken_s
+
+
+def kills() -> None:
+    """Every other kill comes amid the backlog, just after the first commit. The rest, any time."""
+    dice, stop = random.Random(1), threading.Event()
+    with tempfile.TemporaryDirectory() as folder, Testbed("grid:3x3", folder, speed=40) as bed:
+        site, taken_s = Path(folder), _note_readings(bed.emulation)
+        thread = threading.Thread(target=bed.run, args=(stop,))
+        thread.start()
+        program = [sys.executable, "-c", "from reachback.cli import main; main()", "coordinator"]
+        command = [*program, "--site", folder, "--port", str(bed.link), "--http", ":0"]
+        for run in range(KILLS + 1):
+            before = len(_exported(site))
+            with subprocess.Popen(
+                command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            ) as daemon:
+                if run == KILLS:
+                    due = set(taken_s)
+                    time.sleep(15)
+                elif run % 2:
+                    time.sleep(dice.uniform(0, 4))
+                else:
+                    while len(_exported(site)) == before:
+                        time.sleep(0.02)
+                    time.sleep(dice.uniform(0, 0.2))
+                daemon.kill()
+        stop.set()
+        thread.join()
+        rows = _exported(site)
+    counts = Counter(key for key, _ in rows)
+    errors_s = sorted(abs(stamp_s - taken_s[key]) for key, stamp_s in rows)
+    print(
+        f"{KILLS} kills: {len(due):,} readings taken, {len(due - counts.keys())} missing, "
+        f"{counts.total() - len(counts)} stored twice. Their times are off by a median of "
+        f"{errors_s[len(errors_s) // 2]:.3f} s and at most {errors_s[-1]:.3f} s."
+    )
+
+
+def holding() -> None:
+    """Take the host away after an hour, and wait for the first reading that is dropped."""
+    for network in ("grid:3x3", "grid:5x5", "grid:7x7"):
+        with Emulation(deploy(network), "lp") as emulation:
+            emulation.run_until(3600)
+            emulation.sink.serial.host = None
+            while "queue_full" not in emulation.ledger.tally(()).dropped:
+                emulation.run_until(emulation.now_s + 10)
+            print(
+                f"{network} at 30 s holds its readings for {(emulation.now_s - 3600) / 60:.1f} min."
+            )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("kills", "holding"):
+        {"kills": kills, "holding": holding}[name]()
