@@ -101,7 +101,7 @@ def _problems(setup: Setup, case: str, discs: int) -> list[Problem]:
 
 def delay_limits(setup: Setup) -> Findings:
     cases = ["Disc of 20", "Grid, same rates"] if setup.quick else list(_TABLE_3)
-    discs, frames = (1, 10) if setup.quick else (10, 200)
+    discs, frames = (1, 10) if setup.quick else (10, 100)
     means: dict[str, _Curves] = {}
     for case in setup.each(cases):
         measured = [_measure(problem, frames) for problem in _problems(setup, case, discs)]
