@@ -39,7 +39,7 @@ class Receiver:
             self.burst -= 1
         if not node.exchange.heard():
             if node.exchange.collided and not in_burst:
-                self.wakeups.count(1)
+                self.wakeups.count_collision()
             return False
         verdict = node.acknowledge(slot, channel)
         if verdict == NOT_SENT:

@@ -32,6 +32,11 @@ class Sender:
         self.probe.next_round()
         self._node.down.next_round()
 
+    def draw_lots(self, lane: Lane, slot: int) -> None:
+        """All nodes decide on reports and probes as a round begins, and must not send in step."""
+        node = self._node
+        lane.wait_until(slot + node.board.random.getrandbits(12) % (node.schedule.slots * 3 >> 2))
+
     def aim_lanes(self, slot: int, wakeup_slot: int) -> None:
         """Give every lane that has something to send a slot from `slot` on."""
         node = self._node
@@ -53,9 +58,7 @@ class Sender:
             target = node.discovery.probe()
             if target:
                 probe.peer = target.address
-                # Neighbours often want to probe the same node at the same time: draw lots.
-                spread = node.schedule.slots * 3 >> 2
-                probe.wait_until(slot + node.board.random.getrandbits(12) % spread)
+                self.draw_lots(probe, slot)
                 node.aim(probe, slot)
         elif probe.slot < slot:
             node.aim(probe, slot)

@@ -171,12 +171,15 @@ class Sensor(Station):
         self._end_round()
 
     def _begin_round(self, slot: int) -> None:
+        was_idle = not self.uplink.queue.count
         self.membership.choose_parent(slot)
         if self.scheme:
             self.scheme.begin_round(self.timebase.uptime(slot))
         self.discovery.begin_round(slot)
         if self.tree.parent:
             self.reporter.send_due(self.timebase.uptime(slot))
+        if was_idle and self.uplink.queue.count:
+            self.sender.draw_lots(self.sender.up, slot)
 
     def _end_round(self) -> None:
         self.charge.settle(self.schedule.round_us)

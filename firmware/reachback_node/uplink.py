@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 # our own readings cannot: when even the rest is full, the newest reading is dropped.
 _QUEUE_PACKETS = const(32)
 _SHARED_PACKETS = const(16)
+_SIDEWAYS_PACKETS = const(24)
 _MAX_HOPS = const(96)
 
 
@@ -102,7 +103,8 @@ class Uplink:
         # On the tree every hop must lead to a lower rank, whatever the sender believes ours is.
         if ceiling == BY_TREE and self._tree.rank >= sender_rank:
             return WRONG_WAY
-        if not self.has_room() or self.closed:
+        room = _SIDEWAYS_PACKETS if kind & SIDEWAYS else _SHARED_PACKETS
+        if self.queue.count >= room or self.closed:
             return BUSY
         if hops >= _MAX_HOPS or (kind & SIDEWAYS and not self.peers):
             self._drop_packet(packet, "hop_limit")

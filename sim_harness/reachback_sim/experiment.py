@@ -31,8 +31,8 @@ def run(setup: Setup) -> Findings:
         ]
         points.append(series(routing, [result["delay_s"]["mean"]], [share_pct]))
     method = (
-        f"Emulated to the first death: {result['network']} on nrf52840-dk with {battery_mah:g} mAh, "
-        "a reading every 30 s. On so small a battery, forming the network is a large cost."
+        f"Emulated to the first death: {result['network']} on nrf52840-dk with {battery_mah:g} "
+        "mAh, a reading every 30 s. On so small a battery, forming the network is a large cost."
     )
     plot = Plot(
         "points", "Lifetime and delay.", "Mean delay (s)", "Lifetime (% of the bound)", points

@@ -61,13 +61,12 @@ def test_paths_by_origin_may_cross_a_link_both_ways():
 
 
 def random_routes(dice):
-    paths = {
-        origin: (origin, *dice.sample([n for n in range(1, NODES) if n != origin], dice.randint(0, 2)), 0)
-        for origin in range(1, NODES)
-    }  # fmt: skip
-    return {
-        o: Route(path, tuple(dice.randint(2, 4) for _ in path[1:])) for o, path in paths.items()
-    }
+    routes = {}
+    for origin in range(1, NODES):
+        relays = dice.sample([n for n in range(1, NODES) if n != origin], dice.randint(0, 2))
+        tries = tuple(dice.randint(2, 4) for _ in range(len(relays) + 1))
+        routes[origin] = Route((origin, *relays, 0), tries)
+    return routes
 
 
 def assert_every_reading_has_its_way(cells):

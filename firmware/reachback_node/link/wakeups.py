@@ -22,7 +22,7 @@ _SCALE = const(256)
 class Wakeups:
     def __init__(self, schedule: "Schedule") -> None:
         self._schedule = schedule
-        self._attempts = 0
+        self._attempts = self._collisions = 0
         self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
         self.kept_level = 0
         self._keep_rounds = 0
@@ -33,15 +33,24 @@ class Wakeups:
         """Note attempts that senders made in our wake-ups, the failed ones too."""
         self._attempts += attempts
 
+    def count_collision(self) -> None:
+        self._collisions += 1
+        self._attempts += 1
+
     def next_round(self) -> None:
         self._demand += (self._attempts * _SCALE - self._demand) >> 4
         self.offered = (self.offered + self._attempts) & 0xFFFF
-        self._attempts = 0
-        if not _suffices(self.level, self._demand * 3 >> 2):
+        wakeups = wakeups_per_round(self.kept_level)
+        if self._collisions >= 2 + wakeups // 4:
+            # In a crowd few attempts get through to be counted, so do not wait for the average.
+            self._demand = max(self._demand, wakeups * _SCALE)
+            self.level = min(self.kept_level + 2, self._schedule.top_level)
+        elif not _suffices(self.level, self._demand * 3 >> 2):
             self.level = min(self.level + 1, self._schedule.top_level)
         elif self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand):
             self.level -= 1
             self._keep_rounds = PROMISE_ROUNDS + 1
+        self._attempts = self._collisions = 0
 
         if self._keep_rounds and self.level < self.kept_level:
             self._keep_rounds -= 1

@@ -24,6 +24,8 @@ MAX_MESSAGE = MAX_BODY - 2
 
 _BY_ENERGY = const(0xE000)  # plus the hops left
 _TIER = const(0x2000)  # each chance on the least-energy path is one such step lower
+# New messages leave room for those under way, or all queues would fill and none could move.
+_ADMITTED_PACKETS = const(10)
 _REMEMBERED = const(32)
 _EXPIRES_S = const(600)  # so that full queues that wait for each other cannot do so for ever
 
@@ -50,7 +52,7 @@ class Peers:
             failure = "unreachable"
         elif (self._scheme.hop(address) or (0, 0))[1] == REFUSED:
             failure = "refused"
-        elif uplink.queue.count == uplink.queue.capacity:
+        elif uplink.queue.count >= _ADMITTED_PACKETS:
             failure = "queue_full"
         if failure:
             uplink.drop(PEER, node.settings.address, node.memory.boot, seq, failure)
@@ -98,7 +100,7 @@ class Peers:
                 node.exchange.count_bad_frame()
 
     def route(self, packet: "Packet") -> bool:
-        """Set the next hop, `failure` or neither. False: it is for the sink, and should take the tree."""
+        """Set the next hop, `failure` or neither. False: a reading that should take the tree."""
         kind, _, _, _, hops, ceiling, _ = parse_up(packet.buffer)
         scheme = self._scheme
         self.failure = ""

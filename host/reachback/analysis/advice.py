@@ -15,7 +15,7 @@ import networkx as nx
 import numpy as np
 
 from reachback.analysis.advice_text import sentences
-from reachback.deploy import deploy
+from reachback.deploy import NetworkLike, deploy
 from reachback.deployment import Deployment
 from reachback.errors import InputError
 from reachback.network import NodeId
@@ -35,7 +35,7 @@ _SINK_TRIAL_LINKS = 1_000_000
 
 
 def advise(
-    network: str | PathLike[str],
+    network: NetworkLike,
     *,
     battery_factor: float = 2.0,
     top: int = 10,

@@ -8,7 +8,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Unpack
 
-from reachback.deploy import deploy
+from reachback.deploy import NetworkLike, deploy
 from reachback.errors import ReachbackError
 from reachback.planning.build import SiteOptions, build_problem
 from reachback.planning.distributed.api import compare_requests
@@ -21,7 +21,7 @@ from reachback.planning.summary import share_of_bound
 
 
 def compare(
-    network: str | PathLike[str],
+    network: NetworkLike,
     *,
     algorithms: Sequence[str] = (),
     time_limit_s: float = 60.0,

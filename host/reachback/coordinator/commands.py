@@ -44,13 +44,15 @@ class Commander:
         self._pending.append(command)
         return command
 
-    def on_answer(self, address: int, body: bytes) -> None:
+    def on_answer(self, address: int, body: bytes) -> int | None:
+        """Return the code of the command that this confirms, if it does."""
         number, outcome, _ = wire.parse_command(body)
         for command in self._pending:
             if (command.address, command.number) == (address, number):
                 refusal = _REFUSALS.get(outcome, "the node did not understand it")
                 self._settle(command, "" if outcome == wire.DONE else refusal)
-                return
+                return command.code if outcome == wire.DONE else None
+        return None
 
     def next_packet(
         self, now_s: float, find_path: Callable[[int, int], list[int] | None]

@@ -19,7 +19,7 @@ from reachback.coordinator.topology import Topology, learn_topology, link_graph
 from reachback.energy import REFERENCE_READING_BYTES, packet_costs
 from reachback.errors import ReachbackError
 from reachback.routings import RoutingOptions
-from reachback_node.wire import WireError, packet, serial
+from reachback_node.wire import WireError, commands, packet, serial
 from reachback_node.wire.labels import parse_front
 from reachback_node.wire.reports import parse_links, parse_status
 from reachback_node.wire.values import parse_reading
@@ -142,7 +142,9 @@ class Coordinator:
             node.add_front(self.line.now_s - age_s, parse_front(body))
             self._has_news = True
         elif kind == packet.ANSWER:
-            self.commander.on_answer(origin, body)
+            if self.commander.on_answer(origin, body) == commands.RETIRE:
+                node.retire()
+                return
         else:
             raise WireError("unknown packet")
         self.nodes[origin] = node

@@ -41,6 +41,10 @@ class KnownNode:
             self._usual_gap_s = max(attended_s - self._heard_s, 0.9 * self._usual_gap_s)
         self._heard_s = attended_s
 
+    def retire(self) -> None:
+        """It counts as silent until it is heard again."""
+        self._heard_s = None
+
     def is_silent(self, attended_s: float) -> bool:
         if self._heard_s is None:
             return True

@@ -58,4 +58,4 @@ class Adviser:
 def _advise(network: Network, board: RadioBoard, min_pdr: float) -> dict[str, Any]:
     from reachback.analysis.advice import advise
 
-    return advise(network, board=board, min_pdr=min_pdr)  # type: ignore[arg-type]
+    return advise(network, board=board, min_pdr=min_pdr)

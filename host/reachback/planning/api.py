@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
-from reachback.deploy import deploy
+from reachback.deploy import NetworkLike, deploy
 from reachback.planning.build import SiteOptions, build_problem
 from reachback.planning.distributed.api import plan_requests
 from reachback.planning.lp import upper_bound_s
@@ -16,7 +16,7 @@ from reachback.planning.scenario_reader import read_scenario_problem
 
 
 def plan(
-    network: str | PathLike[str],
+    network: NetworkLike,
     *,
     algorithm: str = "lp",
     k: int | None = None,
