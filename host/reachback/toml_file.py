@@ -94,14 +94,14 @@ class Section:
         return isinstance(self._entries.get(key), dict)
 
     def section(self, key: str) -> Section:
-        entries = self._value(key)
+        entries = self.value(key)
         if not isinstance(entries, dict):
             raise self.error(key, f"{key} is not a table", f"Begin it with [{self._name(key)}]")
         self._children.append(Section(entries, self._path, self._lines, (*self._keys, key)))
         return self._children[-1]
 
     def text(self, key: str, default: str | None = None) -> str:
-        value = self._value(key, default)
+        value = self.value(key, default)
         if isinstance(value, bool) or not isinstance(value, str | int):
             raise self.error(key, f"{self._name(key)} is not text", "Put it in quotes")
         return unicodedata.normalize("NFC", str(value)).replace("\xa0", " ").strip()
@@ -109,7 +109,7 @@ class Section:
     def number(
         self, key: str, default: float | None = None, *, least: float = 0, most: float = 1e15
     ) -> float:
-        value = self._value(key, default)
+        value = self.value(key, default)
         try:
             number, unit = parse_quantity(str(value), None if isinstance(value, str) else "point")
         except ValueError:
@@ -144,7 +144,8 @@ class Section:
     def error(self, key: str, problem: str, cure: str) -> InputError:
         return InputError(problem, cure, self._path, self._line(key))
 
-    def _value(self, key: str, default: object = None) -> Any:
+    def value(self, key: str, default: object = None) -> Any:
+        """Return an entry of any type, for the caller to check."""
         if key in self or default is not None:
             return self._entries.get(key, default)
         name = self._name(key)

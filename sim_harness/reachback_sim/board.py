@@ -44,6 +44,7 @@ class Board:
     ) -> None:
         self.address: int = settings["address"]
         self.settings = settings
+        self.interpreter = world.interpreter
         self.battery_c = battery_c
         self.firmware: Firmware | None = None
         self.has_parent = False
@@ -73,7 +74,7 @@ class Board:
     def power_on(self, _: None = None) -> None:
         if self.firmware is None and self.emptied_s is None:
             self.clock.free_us = self._on_since_us = self._events.now_us
-            self.firmware = self._world.interpreter(self.settings, self, self._app)
+            self.firmware = self.interpreter(self.settings, self, self._app)
             self._run()
 
     def power_off(self, cause: str) -> None:

@@ -48,7 +48,6 @@ class Medium:
     def __init__(self, events: Events, board: RadioBoard, random: Random, modelled: bool) -> None:
         self.taps: list[Callable[[Transmission], None]] = []
         """Called once for every transmission, as it starts."""
-        self.collisions = 0
         self._events = events
         self._board = board
         self._chance = random.random
@@ -101,7 +100,6 @@ class Medium:
             if radio.operation == operation:
                 link = sent.links[radio]
                 intact = not sent.overlaps or self._survives(sent, radio, link)
-                self.collisions += not intact
                 radio.frame_ended(sent, link, intact)
         sent.sender.sending_ended(sent)
 

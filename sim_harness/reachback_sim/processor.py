@@ -25,12 +25,6 @@ class Processor:
         self._wake_us = timing.wake_cpu_us
         self._meter = meter
 
-    def set_drift(self, ppm: float) -> None:
-        """Change the crystal's rate from now on, without a jump."""
-        rate = 1 + ppm * 1e-6
-        self._offset_us += self.free_us * (self.rate - rate)
-        self.rate = rate
-
     def ticks_us(self) -> int:
         return self.ticks_at(self.free_us)
 

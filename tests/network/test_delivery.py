@@ -70,13 +70,16 @@ def test_a_measured_network_forms_and_delivers(name):
         assert node.counted_c == pytest.approx(node.metered_c, rel=0.05)
 
 
-def test_lp_shares_the_load_that_mrhof_puts_on_one_relay():
-    lp, mrhof = (
-        reachback_sim.emulate(TWO_RELAYS, routing=routing, period_s=10, duration_s=5400)
-        for routing in ("lp", "mrhof")
-    )
-    rates = {flow["src"]: flow["rate"] for flow in lp["flows"] if flow["dst"] == 0}
+def test_lp_drains_two_unequal_relays_alike():
+    result = reachback_sim.emulate(TWO_RELAYS, period_s=10, duration_s=3600)
+    rates = {flow["src"]: flow["rate"] for flow in result["flows"] if flow["dst"] == 0}
     assert 0.3 < rates[2] / (rates[1] + rates[2]) < 0.5
+    first, second = (node["mean_current_a"] for node in result["nodes"][:2])
+    assert first == pytest.approx(second, rel=0.08)
+
+
+def test_lp_outlives_mrhof_on_the_demos_site():
+    lp, mrhof = reachback_sim.demo(report=None, duration_s=4000)["runs"]
     assert lp["lifetime_s"] > 1.1 * mrhof["lifetime_s"]
 
 

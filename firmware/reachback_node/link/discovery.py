@@ -68,6 +68,8 @@ class Discovery:
         sharp = self._timebase.guard_us < self._schedule.slot_us >> 3
         self.surveying = sharp and this_round >= self._survey_round
         if self.surveying:
+            if self._survey_gap >= _SURVEY_DOUBLES_TO_ROUNDS:
+                self._give_second_chances()
             self._survey_round = this_round + self._survey_gap
             growth = 2 if self._survey_gap < _SURVEY_DOUBLES_TO_ROUNDS else 4
             self._survey_gap = min(self._survey_gap * growth, _LONGEST_SURVEY_GAP_ROUNDS)
@@ -119,6 +121,13 @@ class Discovery:
         self._idle_probe = False
         self._probes_left = self._probes_left - 1 if best else 0
         return best
+
+    def _give_second_chances(self) -> None:
+        """A link that disappointed and was never used again would keep its bad name for ever."""
+        for neighbour in self._neighbours.all:
+            unused = not neighbour.pinned and neighbour.level != ALWAYS_ON
+            if unused and neighbour.tries >= _ENOUGH_PROBES and neighbour.surprise():
+                neighbour.discount_tries()
 
     def _choose_samples(self, this_round: int) -> None:
         neighbours = self._neighbours.all

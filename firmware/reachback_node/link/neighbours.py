@@ -88,6 +88,11 @@ class Neighbour:
         promised = (ETX_ONE << 8) // max(1, self._guess())
         return self.etx - promised if 3 * self.etx > 4 * promised else 0
 
+    def discount_tries(self) -> None:
+        self.acked >>= 2
+        self.tries = max(self.acked, self.tries >> 2)
+        self._estimate()
+
     def _guess(self) -> int:
         """Until tried, a link is taken for as good one way as the other, less some collisions."""
         inbound = self.inbound()

@@ -16,13 +16,14 @@ PROMISE_ROUNDS = const(12)
 # Wake-ups per round are the attempts expected plus a margin times their square root, as for
 # the staff of a call centre. Fewer cost collisions and delay, more cost idle listening.
 _MARGIN_SQUARED = const(12)
+_LEAST_JAM = const(4)  # two senders alone can collide three times in a row
 _SCALE = const(256)
 
 
 class Wakeups:
     def __init__(self, schedule: "Schedule") -> None:
         self._schedule = schedule
-        self._attempts = self._collisions = 0
+        self._attempts = self._frames = self._collisions = 0
         self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
         self.kept_level = 0
         self._keep_rounds = 0
@@ -30,8 +31,9 @@ class Wakeups:
         self.level = 0
 
     def count(self, attempts: int) -> None:
-        """Note attempts that senders made in our wake-ups, the failed ones too."""
+        """Note a frame, and the attempts that it took in our wake-ups."""
         self._attempts += attempts
+        self._frames += 1
 
     def count_collision(self) -> None:
         self._collisions += 1
@@ -40,17 +42,16 @@ class Wakeups:
     def next_round(self) -> None:
         self._demand += (self._attempts * _SCALE - self._demand) >> 4
         self.offered = (self.offered + self._attempts) & 0xFFFF
-        wakeups = wakeups_per_round(self.kept_level)
-        if self._collisions >= 2 + wakeups // 4:
+        jammed = max(_LEAST_JAM, wakeups_per_round(self.kept_level) >> 1, 3 * self._frames)
+        if self._collisions >= jammed:
             # In a crowd few attempts get through to be counted, so do not wait for the average.
-            self._demand = max(self._demand, wakeups * _SCALE)
             self.level = min(self.kept_level + 2, self._schedule.top_level)
         elif not _suffices(self.level, self._demand * 3 >> 2):
             self.level = min(self.level + 1, self._schedule.top_level)
         elif self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand):
             self.level -= 1
             self._keep_rounds = PROMISE_ROUNDS + 1
-        self._attempts = self._collisions = 0
+        self._attempts = self._frames = self._collisions = 0
 
         if self._keep_rounds and self.level < self.kept_level:
             self._keep_rounds -= 1

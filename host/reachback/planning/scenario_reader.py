@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any
 
 from reachback.deploy import find_node
 from reachback.deployment import Deployment
@@ -30,7 +29,7 @@ def read_scenario_problem(path: Path, deployment: Deployment) -> Problem:
     if "events" in top:
         tables = top.section("events")
         events = [_event(tables, name, deployment, problem) for name in tables.names()]
-    own_readings = _raw(top, "own_readings", True)
+    own_readings = top.value("own_readings", True)
     if not isinstance(own_readings, bool):
         raise top.error("own_readings", "own_readings is not a switch", "Write true or false")
     radios = _radios(top, deployment)
@@ -40,13 +39,8 @@ def read_scenario_problem(path: Path, deployment: Deployment) -> Problem:
     return apply_scenario(problem, Scenario(tuple(events), destinations, radios, own_readings))
 
 
-def _raw(section: Section, key: str, default: object = None) -> Any:
-    """`Section` has no getter for a list or a switch."""
-    return section._value(key, default)
-
-
 def _nodes(section: Section, key: str, role: str, deployment: Deployment) -> tuple[NodeId, ...]:
-    value = _raw(section, key)
+    value = section.value(key)
     names = value if isinstance(value, list) else [value]
     if any(isinstance(name, bool) or not isinstance(name, int | str) for name in names):
         raise section.error(key, f"{key} is not a list of nodes", 'Write it as [3, 7, "gate"]')
