@@ -64,9 +64,7 @@ class Discovery:
 
     def begin_round(self, earliest: int) -> None:
         this_round = self._neighbours.round
-        # With a wide guard, listening in every slot would be listening all the time.
-        sharp = self._timebase.guard_us < self._schedule.slot_us >> 3
-        self.surveying = sharp and this_round >= self._survey_round
+        self.surveying = this_round >= self._survey_round
         if self.surveying:
             if self._survey_gap >= _SURVEY_DOUBLES_TO_ROUNDS:
                 self._give_second_chances()
@@ -90,36 +88,53 @@ class Discovery:
         """The neighbour to probe now, if any is worth it."""
         if not self._probes_left:
             return None
-        tree = self._tree
-        best = None
-        best_cost = NO_RANK << 8
-        worth_below = best_cost
-        if tree.parent and not self._idle_probe:
-            worth_below = tree.policy.path_cost(tree.parent) + _PROBE_MARGIN
-        for neighbour in self._neighbours.all:
-            if neighbour.lost:
-                desperate = not tree.parent and self._neighbours.round % _ORPHAN_RETRY_ROUNDS == 0
-                if self._neighbours.round < neighbour.retry_round and not desperate:
-                    continue
-                if neighbour.pinned or neighbour.level == ALWAYS_ON:
-                    best = neighbour
-                    break
-            elif neighbour.level == ALWAYS_ON and neighbour.tries < _ENOUGH_SINK_PROBES:
-                best = neighbour
-                break
-            if tree.could_lead_to_sink(neighbour):
-                # A few bad tries may have been collisions, as is common while a network forms.
-                doubt = neighbour.surprise() if neighbour.tries < _ENOUGH_TO_BELIEVE else 0
-                is_known = neighbour.tries >= _ENOUGH_PROBES and neighbour.acked and not doubt
-                if is_known and not self._idle_probe and not neighbour.lost:
-                    continue
-                # Each try makes the next less telling, so close rivals take turns.
-                tried = min(neighbour.tries, _ENOUGH_SINK_PROBES if self._idle_probe else 4)
-                cost = tree.policy.path_cost(neighbour) - doubt + tried * (ETX_ONE >> 2)
-                if cost < best_cost and cost < worth_below:
-                    best, best_cost = neighbour, cost
+        parent = self._tree.parent
+        best = self._rival_of(parent) if parent else self._likeliest_parent()
         self._idle_probe = False
         self._probes_left = self._probes_left - 1 if best else 0
+        return best
+
+    def _likeliest_parent(self) -> "Neighbour | None":
+        """Any parent is better than none, so the link counts far more than the path."""
+        this_round = self._neighbours.round
+        best = None
+        best_cost = 0
+        for neighbour in self._neighbours.all:
+            resting = neighbour.lost and this_round < neighbour.retry_round
+            if resting and this_round % _ORPHAN_RETRY_ROUNDS:
+                continue
+            cost = neighbour.etx + (neighbour.rank >> 3)
+            if self._tree.could_lead_to_sink(neighbour) and (best is None or cost < best_cost):
+                best, best_cost = neighbour, cost
+        return best
+
+    def _rival_of(self, parent: "Neighbour") -> "Neighbour | None":
+        tree = self._tree
+        best = None
+        best_cost = (
+            NO_RANK << 8 if self._idle_probe else tree.policy.path_cost(parent) + _PROBE_MARGIN
+        )
+        for neighbour in self._neighbours.all:
+            is_sink = neighbour.level == ALWAYS_ON
+            if neighbour.lost:
+                if self._neighbours.round < neighbour.retry_round:
+                    continue
+                if neighbour.pinned or is_sink:
+                    return neighbour
+            elif is_sink and neighbour.tries < _ENOUGH_SINK_PROBES >> (not neighbour.acked):
+                return neighbour
+            if not tree.could_lead_to_sink(neighbour):
+                continue
+            # A few bad tries may have been collisions, as is common while a network forms.
+            doubt = neighbour.surprise() if neighbour.tries < _ENOUGH_TO_BELIEVE else 0
+            is_known = neighbour.tries >= _ENOUGH_PROBES and neighbour.acked and not doubt
+            if is_known and not self._idle_probe and not neighbour.lost:
+                continue
+            # Each try makes the next less telling, so close rivals take turns.
+            tried = min(neighbour.tries, _ENOUGH_SINK_PROBES if self._idle_probe else 4)
+            cost = tree.policy.path_cost(neighbour) - doubt + tried * (ETX_ONE >> 2)
+            if cost < best_cost:
+                best, best_cost = neighbour, cost
         return best
 
     def _give_second_chances(self) -> None:

@@ -55,6 +55,9 @@ def estimate_links(
         estimate = _estimate(own, other, crowding)
         status = nodes[src].status
         good = min(estimate.forward_pdr / crowding, estimate.back_pdr) >= min_pdr
+        if own is not None and other is not None and own.acked:
+            # Tries made beside a rival's traffic understate a link. Beacons meet no such rival.
+            good = good or min(_inbound(own), _inbound(other)) >= min_pdr
         if good or (src, dst) in in_use or (status is not None and status.parent == dst):
             estimates[src, dst] = estimate
     return estimates
