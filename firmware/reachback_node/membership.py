@@ -113,9 +113,7 @@ class Membership:
         if parent is before:
             return
         node.uplink.pin_next_hops()
-        if parent is None:
-            node.discovery.orphaned()
-        elif before is None:
+        if before is None:
             # Only now: a node that hears but is never heard must not search without end.
             if self._search.restart():
                 node.discovery.restart()

@@ -41,13 +41,14 @@ class Discovery:
         self._neighbours = neighbours
         self._tree = tree
         self._refresh_index = 0
-        self._orphaned_until = 0
+        self._orphan_rounds = 0
+        self._unsurveyed_rounds = 2
         self.restart()
 
     def restart(self) -> None:
         """Begin again, as after joining."""
-        self._joined_round = self._survey_round = self._neighbours.round
-        self._survey_gap = 2
+        self._joined_round = self._neighbours.round
+        self._survey_gap = 1
         self._probes_left = 0
         self._idle_probe = False
         self._next_sample: "Neighbour | None" = None
@@ -56,21 +57,20 @@ class Discovery:
     def settled(self) -> bool:
         return self._neighbours.round - self._joined_round >= _SETTLED_AFTER_ROUNDS
 
-    def orphaned(self) -> None:
-        """We have lost our parent and know no other: look around again soon."""
-        self._orphaned_until = self._neighbours.round + _ORPHAN_ROUNDS
-        self._survey_gap = min(self._survey_gap, 8)
-        self._survey_round = min(self._survey_round, self._neighbours.round + 2)
-
     def begin_round(self, earliest: int) -> None:
         this_round = self._neighbours.round
-        self.surveying = this_round >= self._survey_round
+        self._orphan_rounds = 0 if self._tree.parent else min(self._orphan_rounds + 1, 0xFFFF)
+        self._unsurveyed_rounds += 1
+        # Without a parent look around often: the one that will serve may just have joined.
+        gap = 2 + (self._orphan_rounds >> 3) if self._orphan_rounds else self._survey_gap
+        self.surveying = self._unsurveyed_rounds >= gap
         if self.surveying:
-            if self._survey_gap >= _SURVEY_DOUBLES_TO_ROUNDS:
+            self._unsurveyed_rounds = 0
+            if not self._orphan_rounds:
+                growth = 2 if gap < _SURVEY_DOUBLES_TO_ROUNDS else 4
+                self._survey_gap = min(gap * growth, _LONGEST_SURVEY_GAP_ROUNDS)
+            if gap >= _SURVEY_DOUBLES_TO_ROUNDS >> 1:
                 self._give_second_chances()
-            self._survey_round = this_round + self._survey_gap
-            growth = 2 if self._survey_gap < _SURVEY_DOUBLES_TO_ROUNDS else 4
-            self._survey_gap = min(self._survey_gap * growth, _LONGEST_SURVEY_GAP_ROUNDS)
         self._probes_left = 0
         if self._timebase.calibrated:
             self._probes_left = 1 if self._tree.parent else 6
@@ -151,7 +151,7 @@ class Discovery:
         time_source = tree.parent if timebase.wants_news() else None
         # With no parent, or none that gives us news, anyone's news will do.
         ask_around = timebase.quiet_slots > _REFRESH_ROUNDS * self._schedule.slots or (
-            tree.parent is None and (timebase.wants_news() or this_round < self._orphaned_until)
+            tree.parent is None and (timebase.wants_news() or self._orphan_rounds < _ORPHAN_ROUNDS)
         )
         refreshed = None
         if neighbours and this_round % _REFRESH_ROUNDS == 0:
