@@ -47,7 +47,7 @@ class Board:
         self.interpreter = world.interpreter
         self.battery_c = battery_c
         self.firmware: Firmware | None = None
-        self.has_parent = False
+        self.has_parent = self.is_broken = False
         self.joined_s: float | None = None
         self.emptied_s: float | None = None
         self._world = world
@@ -72,7 +72,7 @@ class Board:
         self.trace = self
 
     def power_on(self, _: None = None) -> None:
-        if self.firmware is None and self.emptied_s is None:
+        if self.firmware is None and self.emptied_s is None and not self.is_broken:
             self.clock.free_us = self._on_since_us = self._events.now_us
             self.firmware = self.interpreter(self.settings, self, self._app)
             self._run()

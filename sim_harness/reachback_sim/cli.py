@@ -67,6 +67,13 @@ _NODE_ROWS = 8
     metavar="NAME",
     help="cpython, micropython or micropython-32bit.",
 )
+@click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    metavar="FAULT",
+    help="Any number of kill:7@30m, reboot:7@30m, cut:7@30m+10m, serial@30m+5m, restart-host@30m.",
+)
 @click.option("--pcap", type=OUTPUT_FILE, help="Write every frame sent, for Wireshark.")
 @json_option
 @report_option

@@ -121,8 +121,12 @@ class Emulation:
         self.events.run_until(time_s * 1e6)
 
     def counts(self, board: Board) -> bool:
-        """A node that cannot reach the sink, and never did, has no say in the lifetime."""
-        return board.joined_s is not None or self.ids[board.address] not in self.unreachable
+        """A node that cannot reach the sink, and never did, has no say in the lifetime.
+
+        Nor has one that a fault has killed.
+        """
+        takes_part = board.joined_s is not None or self.ids[board.address] not in self.unreachable
+        return takes_part and not board.is_broken
 
     def _on_empty(self, board: Board) -> None:
         if self.first_death is None and self.counts(board):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from random import Random
 from typing import TYPE_CHECKING
@@ -54,6 +55,7 @@ class Medium:
         self._modelled = modelled
         self._links: dict[Radio, dict[Radio, Link]] = {}
         self._links_by_power: dict[tuple[Radio, int], dict[Radio, Link]] = {}
+        self._shields: Counter[Radio] = Counter()
         self._in_the_air: list[Transmission] = []
 
     def set_link(self, sender: Radio, receiver: Radio, link: Link | None) -> None:
@@ -64,6 +66,11 @@ class Medium:
             links[receiver] = link
         self._links_by_power.clear()
 
+    def shield(self, radio: Radio, change: int) -> None:
+        """While a radio's count is above 0, no frame that is prepared leaves it or reaches it."""
+        self._shields[radio] += change
+        self._links_by_power.clear()
+
     def links_from(self, sender: Radio, power_dbm: int) -> dict[Radio, Link]:
         links = self._links_by_power.get((sender, power_dbm))
         if links is None:
@@ -71,6 +78,7 @@ class Medium:
             links = self._links_by_power[sender, power_dbm] = {
                 receiver: link_at_power(link, change_db, self._board, modelled=self._modelled)
                 for receiver, link in self._links.get(sender, {}).items()
+                if not self._shields[sender] and not self._shields[receiver]
             }
         return links
 

@@ -67,6 +67,11 @@ class SerialPort:
         self.host: Callable[[bytes], bytes] | None = None
         self._events = events
         self._inbox = b""
+        self._outages = 0
+
+    def interrupt(self, change: int) -> None:
+        """While the count is above 0, what the sink writes is lost."""
+        self._outages += change
 
     def read(self) -> bytes:
         data, self._inbox = self._inbox, b""
@@ -80,5 +85,5 @@ class SerialPort:
         self._inbox += data
 
     def _reach_host(self, data: bytes) -> None:
-        if self.host is not None:
+        if self.host is not None and not self._outages:
             self.feed(self.host(data))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -19,6 +19,7 @@ from reachback.routings import RoutingOptions
 from reachback_sim.applications import load_app
 from reachback_sim.bound import bound_s
 from reachback_sim.emulation import Emulation
+from reachback_sim.faults import schedule_faults
 from reachback_sim.pcap import PcapWriter
 from reachback_sim.results import EmulationResult
 from reachback_sim.scoring import Scorer
@@ -55,6 +56,7 @@ def emulate(
     form: str | None = None,
     lambda_: float | None = None,
     sigma: float | None = None,
+    faults: Iterable[str] = (),
     app: FilePath | None = None,
     interpreter: str = "cpython",
     pcap: FilePath | None = None,
@@ -71,6 +73,7 @@ def emulate(
     source = load_app(app, traffic)
     with Emulation(deployment, routing, source, interpreter, options, traffic) as emulation:
         span = _span(emulation, duration_s, warmup_s, until)
+        schedule_faults(emulation, [faults] if isinstance(faults, str) else faults, span.duration_s)
         with ExitStack() as stack:
             if pcap is not None:
                 emulation.medium.taps.append(PcapWriter(stack.enter_context(_writing(pcap))))
