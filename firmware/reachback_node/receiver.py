@@ -4,7 +4,7 @@ from .link.lane import BURST_MISSES
 from .link.wakeups import Wakeups
 from .station import NOT_SENT
 from .wire import WireError
-from .wire.frame import ACCEPTED, ATTEMPTS_MASK, DATA, MORE
+from .wire.frame import ACCEPTED, ATTEMPTS_MASK, BACKLOG, DATA, MORE
 from .wire.packet import (
     COMMAND,
     DOWNWARD,
@@ -50,6 +50,8 @@ class Receiver:
             self.wakeups.count(1 + (frame.flags & ATTEMPTS_MASK) // node.copies)
         if frame.kind == DATA:
             self.receptions = (self.receptions + 1) & 0xFFFF
+            if frame.flags & BACKLOG and verdict == ACCEPTED:
+                self.wakeups.is_pressed = True
             self.burst = BURST_MISSES if frame.flags & MORE and verdict == ACCEPTED else 0
         return True
 

@@ -4,7 +4,7 @@ from .compat import const, ticks_diff
 from .link.lane import Lane
 from .link.schedule import ALWAYS_ON
 from .station import NOT_SENT, UNANSWERED
-from .wire.frame import ACCEPTED, BUSY, NOBODY, PACKET_AT, PROBE, WRONG_WAY
+from .wire.frame import ACCEPTED, BACKLOG, BUSY, MORE, NOBODY, PACKET_AT, PROBE, WRONG_WAY
 from .wire.packet import BY_TREE, parse_up, rewrite_up
 
 TYPE_CHECKING = False
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .sensor import Sensor
 
 _REFUSALS_TO_GIVE_WAY = const(3)
+_BACKLOG_PACKETS = const(12)
 _CHOICE_PACKETS = const(6)
 
 
@@ -83,8 +84,9 @@ class Sender:
         queue = self._queue
         slot, peer = lane.slot, lane.peer
         more = queue.count > 1 and node.uplink.route(queue.at(1), peer) == peer
+        flags = (MORE if more else 0) | (BACKLOG if queue.count >= _BACKLOG_PACKETS else 0)
         channel = node.schedule.channel(lane.key, slot)
-        outcome = yield from self.send(lane, queue.at(0), more, channel)
+        outcome = yield from self.send(lane, queue.at(0), flags, channel)
         neighbour = node.neighbours.by_address.get(peer)
         if outcome == ACCEPTED:
             queue.pop()
@@ -103,11 +105,11 @@ class Sender:
                     queue.at(index).next_hop = NOBODY
 
     def send(
-        self, lane: Lane, packet: "Packet", more: bool, channel: int
+        self, lane: Lane, packet: "Packet", flags: int, channel: int
     ) -> "Generator[int, None, int]":
         """Make one attempt in the lane's slot, learn from it, and return its outcome."""
         node = self._node
-        node.begin_data(lane, packet, more)
+        node.begin_data(lane, packet, flags)
         frame = node.exchange.outgoing
         hops = parse_up(packet.buffer)[4] + 1
         age_slots = max(0, ticks_diff(node.timebase.uptime(lane.slot), packet.born))

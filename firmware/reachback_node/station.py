@@ -116,9 +116,9 @@ class Station:
         key = self.schedule.key(lane.peer, self.timebase.round_stamp)
         lane.aim(key, self.level_of(lane.peer), earliest)
 
-    def begin_data(self, lane: Lane, packet: "Packet", more: bool) -> None:
+    def begin_data(self, lane: Lane, packet: "Packet", flags: int) -> None:
         """Put the packet in the outgoing frame, where its header can still be changed."""
-        flags = min(lane.attempts, ATTEMPTS_MASK) | (MORE if more else 0)
+        flags |= min(lane.attempts, ATTEMPTS_MASK)
         self.exchange.begin(DATA, flags, lane.peer, lane.slot)
         self.exchange.outgoing.buffer[PACKET_AT : PACKET_AT + packet.length] = packet.view()
 
@@ -154,7 +154,7 @@ class Station:
         slot = lane.slot
         packet = queue.at(0)
         more = queue.count > 1 and queue.at(1).next_hop == lane.peer
-        self.begin_data(lane, packet, more)
+        self.begin_data(lane, packet, MORE if more else 0)
         self.exchange.outgoing.finish_data(lane.link_seq, packet.length)
         channel = self.schedule.channel(lane.key, slot)
         outcome = yield from self.attempt(lane, channel, self.settings.power_dbm)

@@ -14,7 +14,6 @@ from .wire.packet import (
     READING,
     SIDEWAYS,
     parse_up,
-    rewrite_up,
     write_up,
 )
 
@@ -55,6 +54,7 @@ class Uplink:
         self.table = RouteTable()
         self.peers: "Peers | None" = None  # under oml and cmax it routes, in place of the table
         self.own_ceiling = NO_CEILING
+        self._by_tree = False
         self.dropped = 0
         self.closed = False  # the node is retiring: it takes no more, and sends what it has
 
@@ -137,10 +137,13 @@ class Uplink:
             return packet.next_hop
         packet.next_hop = NOBODY
         packet.power_dbm = self._settings.power_dbm
+        self._by_tree = self._by_tree and self.queue.count > 1
         if self.peers:
-            if self.peers.route(packet):
+            is_message = packet.buffer[0] & SIDEWAYS
+            self.peers.failure = ""
+            if (is_message or not self._by_tree) and self.peers.route(packet):
                 return packet.next_hop
-        elif self.table.entries:
+        elif self.table.entries and not self._by_tree:
             fields = parse_up(packet.buffer)
             entry = self.table.choose(fields[1], fields[5], neighbours, in_burst_with)
             if entry:
@@ -157,16 +160,14 @@ class Uplink:
     def give_way(self) -> None:
         """Full queues can wait for each other in a ring, where routes of two kinds meet.
 
-        The tree has no ring, so the first packet takes that. A message cannot: others go first,
-        and in the end it expires.
+        The tree has no ring, so our packets take that until the queue has drained. A message
+        cannot: others go first, and in the end it expires.
         """
-        packet = self.queue.at(0)
-        packet.next_hop = NOBODY
-        kind, _, _, _, hops, _, _ = parse_up(packet.buffer)
-        if kind & SIDEWAYS:
+        self._by_tree = True
+        for index in range(self.queue.count):
+            self.queue.at(index).next_hop = NOBODY
+        if self.queue.at(0).buffer[0] & SIDEWAYS:
             self.queue.bring_forward(self.queue.count - 1)
-        else:
-            rewrite_up(packet.buffer, 0, hops, BY_TREE, 0)
 
     def pin_next_hops(self) -> None:
         """Keep the parent and the other next hops in the neighbour table."""

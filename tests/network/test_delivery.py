@@ -8,6 +8,7 @@ import reachback_sim
 from reachback.routings import ROUTINGS
 from reachback_node.wire import commands
 from reachback_node.wire.frame import ACK, kind_of
+from reachback_node.wire.table import ANY_ORIGIN, Entry
 from reachback_sim.medium import Transmission
 from support import (
     MEASURED_SINKS,
@@ -211,3 +212,16 @@ def test_commands_reach_a_node_and_outlast_its_reboot():
 def test_nodes_that_hear_only_one_relay_and_not_each_other_all_join():
     emulation = emulation_of(network_of({(0, 1): 1.0} | {(1, leaf): 0.9 for leaf in range(2, 10)}))
     assert run_for(emulation, 420).formed_s is not None
+
+
+def test_a_table_and_the_tree_that_point_at_each_other_do_not_block_for_long():
+    emulation = emulation_of(line(3), period_s=5)
+    emulation.run_until(300)
+    relay = node_of(emulation, 1).uplink
+    relay.table.install([Entry(ANY_ORIGIN, 2, 9, 1, 0)])
+    emulation.sink.serial.interrupt(+1)
+    emulation.run_until(750)
+    assert min(relay.queue.count, node_of(emulation, 2).uplink.queue.count) >= 16
+    emulation.sink.serial.interrupt(-1)
+    emulation.run_until(810)
+    assert_sound(run_for(emulation, 120))

@@ -100,10 +100,11 @@ class Discovery:
         best = None
         best_cost = 0
         for neighbour in self._neighbours.all:
-            resting = neighbour.lost and this_round < neighbour.retry_round
+            # A link that has worked before gets no rest: it may be the only one.
+            resting = neighbour.lost and not neighbour.acked and this_round < neighbour.retry_round
             if resting and this_round % _ORPHAN_RETRY_ROUNDS:
                 continue
-            cost = neighbour.etx + (neighbour.rank >> 3)
+            cost = neighbour.unbounded_etx() + (neighbour.rank >> 3)
             if self._tree.could_lead_to_sink(neighbour) and (best is None or cost < best_cost):
                 best, best_cost = neighbour, cost
         return best

@@ -79,10 +79,10 @@ class Lane:
             self._let_pass(1)
 
     def refused(self, slot: int) -> None:
-        """The peer has no room. Wait longer each time, up to some four rounds."""
+        """The peer has no room. Wait longer each time, up to a round."""
         self.attempts = self.burst = 0
         wait = self._schedule.slots >> 4 << self.refusals
-        self.refusals = min(self.refusals + 1, 5)
+        self.refusals = min(self.refusals + 1, 3)
         self._not_before = slot + wait + self._random.getrandbits(16) % wait
 
     def _let_pass(self, wakeups: int) -> None:

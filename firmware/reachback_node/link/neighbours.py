@@ -98,9 +98,13 @@ class Neighbour:
         inbound = self.inbound()
         return inbound * inbound * 7 >> 11
 
-    def _estimate(self) -> None:
+    def unbounded_etx(self) -> int:
+        """Tells a poor link from a hopeless one, which `etx` does not."""
         successes = max(1, (self.acked << 8) + _PRIOR_TRIES * self._guess())
-        self.etx = min(((self.tries + _PRIOR_TRIES) * ETX_ONE << 8) // successes, _MAX_ETX)
+        return ((self.tries + _PRIOR_TRIES) * ETX_ONE << 8) // successes
+
+    def _estimate(self) -> None:
+        self.etx = min(self.unbounded_etx(), _MAX_ETX)
 
 
 class Neighbours:

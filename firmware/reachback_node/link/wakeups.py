@@ -16,6 +16,7 @@ PROMISE_ROUNDS = const(12)
 # Wake-ups per round are the attempts expected plus a margin times their square root, as for
 # the staff of a call centre. Fewer cost collisions and delay, more cost idle listening.
 _MARGIN_SQUARED = const(12)
+_BUSY_LEVEL = const(5)
 _LEAST_JAM = const(4)  # two senders alone can collide three times in a row
 _SCALE = const(256)
 
@@ -27,6 +28,7 @@ class Wakeups:
         self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
         self.kept_level = 0
         self._keep_rounds = 0
+        self.is_pressed = False  # a sender's queue is growing
         self.offered = 0
         self.level = 0
 
@@ -43,9 +45,11 @@ class Wakeups:
         self._demand += (self._attempts * _SCALE - self._demand) >> 4
         self.offered = (self.offered + self._attempts) & 0xFFFF
         jammed = max(_LEAST_JAM, wakeups_per_round(self.kept_level) >> 1, 3 * self._frames)
-        if self._collisions >= jammed:
-            # In a crowd few attempts get through to be counted, so do not wait for the average.
-            self.level = min(self.kept_level + 2, self._schedule.top_level)
+        if self._collisions >= jammed or self.is_pressed:
+            # Too few wake-ups also mean too few attempts counted: do not wait for the average.
+            self.is_pressed = False
+            step = 2 if self.kept_level < _BUSY_LEVEL else 1
+            self.level = min(self.kept_level + step, self._schedule.top_level)
         elif not _suffices(self.level, self._demand * 3 >> 2):
             self.level = min(self.level + 1, self._schedule.top_level)
         elif self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand):

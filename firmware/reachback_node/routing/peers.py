@@ -103,7 +103,6 @@ class Peers:
         """Set the next hop, `failure` or neither. False: a reading that should take the tree."""
         kind, _, _, _, hops, ceiling, _ = parse_up(packet.buffer)
         scheme = self._scheme
-        self.failure = ""
         destination = _destination(packet.buffer) if kind & SIDEWAYS else NOBODY
         if kind != PEER_CONTROL and ceiling > _BY_ENERGY:
             next_hop, length = scheme.hop(destination) or (NOBODY, 0)

@@ -22,6 +22,7 @@ NO_RANK = const(0xFFFF)
 
 # Flags of DATA and PROBE.
 MORE = const(0x80)
+BACKLOG = const(0x40)
 ATTEMPTS_MASK = const(0x0F)
 
 # Flags of ACK and BEACON: the sender's wake-up level, and in an ACK its verdict.
