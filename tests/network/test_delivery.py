@@ -225,3 +225,18 @@ def test_a_table_and_the_tree_that_point_at_each_other_do_not_block_for_long():
     emulation.sink.serial.interrupt(-1)
     emulation.run_until(810)
     assert_sound(run_for(emulation, 120))
+
+
+def test_the_tree_stays_fresh_where_no_packet_follows_it():
+    emulation = emulation_of(network_of({(0, 1): 1, (0, 2): 1, (1, 3): 1, (2, 3): 0.8}))
+    emulation.run_until(900)
+    node = node_of(emulation, 3)
+    parent = node.tree.parent.address
+    node.uplink.table.install([Entry(ANY_ORIGIN, 3 - parent, 9, 1, 0)])
+    for _ in range(20):
+        emulation.run_until(emulation.now_s + 60)
+        assert node.exchange.rank_age < 20
+    cut(emulation, node.tree.parent.address, 3)
+    lost = node.tree.parent
+    emulation.run_until(emulation.now_s + 600)
+    assert node.tree.parent not in (None, lost)

@@ -28,6 +28,8 @@ _ENOUGH_TO_BELIEVE = const(28)
 _ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
 _ORPHAN_ROUNDS = const(24)
 _ORPHAN_RETRY_ROUNDS = const(8)
+_PARENT_ROUNDS = const(8)
+_SILENT_PARENT_ROUNDS = const(24)
 _PROBE_MARGIN = const(192)
 _SETTLED_AFTER_ROUNDS = const(180)
 
@@ -110,6 +112,8 @@ class Discovery:
         return best
 
     def _rival_of(self, parent: "Neighbour") -> "Neighbour | None":
+        if self._neighbours.round - parent.level_round > _SILENT_PARENT_ROUNDS:
+            return parent  # only attempts can show that it is lost
         tree = self._tree
         best = None
         best_cost = (
@@ -149,7 +153,14 @@ class Discovery:
         neighbours = self._neighbours.all
         timebase = self._timebase
         tree = self._tree
-        time_source = tree.parent if timebase.wants_news() else None
+        # Even if all our packets go elsewhere, our rank must stay fresh for those who may need it.
+        parent = tree.parent
+        if (
+            parent
+            and this_round - parent.level_round < _PARENT_ROUNDS
+            and not timebase.wants_news()
+        ):
+            parent = None
         # With no parent, or none that gives us news, anyone's news will do.
         ask_around = timebase.quiet_slots > _REFRESH_ROUNDS * self._schedule.slots or (
             tree.parent is None and (timebase.wants_news() or self._orphan_rounds < _ORPHAN_ROUNDS)
@@ -165,7 +176,7 @@ class Discovery:
                 expected < (_ENOUGH_SAMPLES if promising else _ENOUGH_TO_DISMISS)
                 or neighbour.followed
                 or neighbour is refreshed
-                or neighbour is time_source
+                or neighbour is parent
                 or neighbour is tree.wanted
                 or self.surveying
                 or (ask_around and (promising or tree.parent is None))
