@@ -16,7 +16,7 @@ _PRIOR_TRIES = const(3)  # how many attempts the guess from beacons alone is wor
 # Counts are halved from here on, which keeps each estimate within about a tenth.
 _MAX_COUNT = const(250)
 _MAX_TRIES = const(4000)
-_MAX_PATIENCE = const(96)
+_MAX_PATIENCE = const(250)
 _MAX_STRIKES = const(10)
 _FAIR_TRIAL = const(8)  # beacons expected before a neighbour can be judged and replaced
 _NEWCOMER_ETX = const(3 * ETX_ONE)
@@ -67,8 +67,11 @@ class Neighbour:
 
     def count_miss(self, this_round: int) -> None:
         if not self._patience:
-            # A run this long happens by chance less than once in ten thousand.
-            self._patience = 4 if self.lost else min(7 + 8 * self.etx // ETX_ONE, _MAX_PATIENCE)
+            # A run this long is all but never chance, even if a weak link is overrated.
+            etx = self.etx // ETX_ONE
+            self._patience = (
+                4 if self.lost else min(7 + (8 + etx) * self.etx // ETX_ONE, _MAX_PATIENCE)
+            )
         self._patience -= 1
         if not self._patience:
             self.lost = True
