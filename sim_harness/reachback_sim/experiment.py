@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from reachback._files import shipped
 from reachback.papers.catalogue import Paper
 from reachback.papers.findings import Findings, Plot, Row, Setup, series
 from reachback.routings import ROUTINGS
@@ -10,16 +9,23 @@ from reachback_sim.runs import emulate
 
 SOURCE = Paper("radio", "Reachback", "The routings on emulated radios")
 
+# Brisk, so that relaying and not the search for the network decides who dies first.
+_PERIOD_S = 10
 _QUICK_ROUTINGS = ("lp", "mrhof", "least-max", "oml")
 
 
 def run(setup: Setup) -> Findings:
-    network, battery_mah = ("grid:2x3", 0.3) if setup.quick else (shipped("examples/vineyard"), 1.0)
+    network, battery_mah = ("grid:2x3", 0.3) if setup.quick else ("disc:20", 1.0)
     rows = []
     points = []
     for routing in setup.each(_QUICK_ROUTINGS if setup.quick else ROUTINGS):
         result = emulate(
-            network, routing=routing, battery_mah=battery_mah, until="first-death", seed=setup.seed
+            network,
+            routing=routing,
+            battery_mah=battery_mah,
+            period_s=_PERIOD_S,
+            until="first-death",
+            seed=setup.seed,
         )
         [first] = [node for node in result["nodes"] if node["id"] == result["first_to_die"]]
         share_pct = 100 * result["lifetime_s"] / result["bound_s"]
@@ -32,7 +38,7 @@ def run(setup: Setup) -> Findings:
         points.append(series(routing, [result["delay_s"]["mean"]], [share_pct]))
     method = (
         f"Emulated to the first death: {result['network']} on nrf52840-dk with {battery_mah:g} "
-        "mAh, a reading every 30 s. On so small a battery, forming the network is a large cost."
+        f"mAh, a reading every {_PERIOD_S} s."
     )
     plot = Plot(
         "points", "Lifetime and delay.", "Mean delay (s)", "Lifetime (% of the bound)", points
