@@ -9,7 +9,7 @@ from os import PathLike
 import numpy as np
 
 from reachback import energy
-from reachback.board import PaperBoard
+from reachback.board import Board, PaperBoard
 from reachback.deploy import hop_counts, usable_links
 from reachback.deployment import Deployment
 from reachback.errors import InputError
@@ -23,7 +23,7 @@ class SiteOptions(ReadOptions, total=False):
     """The keywords of `deploy`, which the functions that take a network pass on to it."""
 
     sink: NodeId | None
-    board: str | PathLike[str]
+    board: str | PathLike[str] | Board
     period_s: float
     battery_mah: float | None
     min_pdr: float
