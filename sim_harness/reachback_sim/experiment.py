@@ -15,12 +15,13 @@ _QUICK_ROUTINGS = ("lp", "mrhof", "least-max", "oml")
 
 
 def run(setup: Setup) -> Findings:
-    network, battery_mah = ("grid:2x3", 0.3) if setup.quick else ("disc:20", 1.0)
+    network, battery_mah = ("grid:2x3", 0.3) if setup.quick else ("grid:4x4", 1.0)
     rows = []
     points = []
     for routing in setup.each(_QUICK_ROUTINGS if setup.quick else ROUTINGS):
         result = emulate(
             network,
+            sink=0,
             routing=routing,
             battery_mah=battery_mah,
             period_s=_PERIOD_S,
@@ -37,8 +38,8 @@ def run(setup: Setup) -> Findings:
         ]
         points.append(series(routing, [result["delay_s"]["mean"]], [share_pct]))
     method = (
-        f"Emulated to the first death: {result['network']} on nrf52840-dk with {battery_mah:g} "
-        f"mAh, a reading every {_PERIOD_S} s."
+        f"Emulated to the first death: {result['network']} with the sink in a corner, "
+        f"nrf52840-dk, {battery_mah:g} mAh, a reading every {_PERIOD_S} s."
     )
     plot = Plot(
         "points", "Lifetime and delay.", "Mean delay (s)", "Lifetime (% of the bound)", points

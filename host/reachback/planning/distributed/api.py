@@ -8,7 +8,7 @@ from os import PathLike
 from pkgutil import resolve_name
 from typing import Any
 
-from reachback.deploy import deploy, unreachable
+from reachback.deploy import NetworkLike, deploy, unreachable
 from reachback.deployment import Deployment
 from reachback.errors import InputError
 from reachback.planning.distributed.mesh import Mesh, Router, build_mesh
@@ -28,7 +28,7 @@ def make_router(algorithm: str, mesh: Mesh, **options: float) -> Router:
 
 
 def plan_requests(
-    network: _Path,
+    network: NetworkLike,
     requests: _Path,
     algorithm: str,
     options: dict[str, Any],
@@ -61,7 +61,7 @@ def plan_requests(
 
 
 def compare_requests(
-    network: _Path,
+    network: NetworkLike,
     requests: _Path,
     algorithms: Sequence[str],
     options: dict[str, Any],
@@ -104,7 +104,9 @@ def _check(algorithm: str, options: dict[str, Any]) -> None:
         check_range(option, value)
 
 
-def _load(network: _Path, requests: _Path, site: dict[str, Any]) -> tuple[Deployment, Requests]:
+def _load(
+    network: NetworkLike, requests: _Path, site: dict[str, Any]
+) -> tuple[Deployment, Requests]:
     deployment = deploy(network, **site)
     mesh = build_mesh(deployment)
     return deployment, load_requests(requests, deployment, mesh, site.get("encoding"))
