@@ -114,7 +114,7 @@ class Sensor(Station):
             self.sampler.take_reading(stop)
 
     def _round(self, slot: int) -> "Steps":
-        """Do what this round holds, from `slot` on. An idle wake-up allocates nothing."""
+        """Do what this round holds, from `slot` on. Keep allocation out of an idle wake-up."""
         schedule = self.schedule
         exchange = self.exchange
         discovery = self.discovery
