@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from reachback.board import RadioBoard
 from reachback.energy import firmware_settings
 from reachback.errors import InputError
-from reachback.planning.distributed.options import parse_cost
+from reachback.planning.distributed.options import parse_cost, sixteenths
 from reachback.routings import ANY_TO_ANY, COST_FLOODS, RoutingOptions
 from reachback_node.charge import ChargeCounter
 from reachback_node.routing.costs import DEFAULT_EXPONENT, DEFAULT_FAMILY
@@ -54,11 +52,6 @@ def scheme_settings(
         else DEFAULT_LAMBDA_LOG2_SIXTEENTHS,
         "sigma": sixteenths(options.sigma * units_per_j) if options.sigma else None,
     }
-
-
-def sixteenths(value: float) -> int:
-    """Return the form in which the firmware takes lambda and sigma."""
-    return round(16 * math.log2(value))
 
 
 def _default_frame_s(board: RadioBoard, battery_j: float) -> float:

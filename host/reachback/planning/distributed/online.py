@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from reachback.planning.distributed.frames import Pace, Paths, run_frames, settle_frame_s
 from reachback.planning.distributed.mesh import Mesh, mesh_of_links
+from reachback.planning.distributed.options import sixteenths
 from reachback.planning.problem import SINK, Floats, Problem
 from reachback.planning.routes import Routes
 from reachback.planning.time_limit import TimeLimit
@@ -28,8 +29,8 @@ class FirmwareRouter:
         self._initial = self._units(mesh.battery_j)
         self._router = EnergyRouter(
             algorithm,
-            DEFAULT_LAMBDA_LOG2_SIXTEENTHS if lambda_ is None else _sixteenths(lambda_),
-            None if sigma is None else _sixteenths(sigma) + _sixteenths(self._per_j),
+            DEFAULT_LAMBDA_LOG2_SIXTEENTHS if lambda_ is None else sixteenths(lambda_),
+            None if sigma is None else sixteenths(sigma) + sixteenths(self._per_j),
             # Park and Sahni's c is the energy of a transmission over the full range.
             penalty=self._price(dearest_j),
         )
@@ -49,10 +50,6 @@ class FirmwareRouter:
     def _units(self, energies_j: Sequence[float]) -> list[int]:
         per_j = self._per_j
         return [MAINS if j == math.inf else int(j * per_j) if j > 0 else 0 for j in energies_j]
-
-
-def _sixteenths(value: float) -> int:
-    return round(16 * math.log2(value))
 
 
 def _solve_to_sink(

@@ -40,3 +40,8 @@ def parse_cost(cost: str) -> tuple[str, int]:
             f"Write power:N for x^N or inverse:N for 1/(1-x)^N, with N from 1 to {MAX_EXPONENT}",
         )
     return named[1], exponent
+
+
+def sixteenths(value: float) -> int:
+    """Return the form in which the firmware takes lambda and sigma."""
+    return round(16 * math.log2(value))
