@@ -12,13 +12,17 @@ from reachback_node.settings import Settings
 
 with open("settings.json") as file:
     values = json.load(file)
-board = __import__(values["board_module"]).Board(values)
-node = reachback_node.build(Settings(values), board, __import__("app") if values["app"] else None)
-del values
-gc.collect()
-
-for when_us in node.run():
-    if when_us == RADIO:
-        board.finish_radio()
-    else:
-        board.sleep_until(when_us)
+board = __import__(values["board_module"], None, None, ("Board",)).Board(values)
+try:
+    node = reachback_node.build(Settings(values), board, reachback_node.load_app(values["app"]))
+    del values
+    gc.collect()
+    for when_us in node.run():
+        if when_us == RADIO:
+            board.finish_radio()
+        else:
+            board.sleep_until(when_us)
+except KeyboardInterrupt:
+    board.stop()
+except Exception as error:
+    board.restart(error)

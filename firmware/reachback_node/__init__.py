@@ -13,6 +13,23 @@ if TYPE_CHECKING:
     from .sink import Sink
 
 
+class _Unloadable:
+    """Stands for an application that raised as it was imported, and tells the host so."""
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def read(self, sensors: object) -> None:
+        raise self._error
+
+
+def load_app(is_installed: bool) -> "Application | None":
+    try:
+        return __import__("app") if is_installed else None
+    except Exception as error:
+        return _Unloadable(error)
+
+
 def build(settings: "Settings", board: "Board", app: "Application | None") -> "Sensor | Sink":
     """Return the node for the role in `settings`. Only that role's code is loaded."""
     if settings.is_sink:

@@ -4,12 +4,14 @@ A battery's voltage says little until it is nearly empty, so nodes count instead
 """
 
 from .compat import const
+from .wire.frame import air_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .settings import Settings
 
 _HOP_AIR_MS = const(7)
+_HOP_BLOCKS = const(28)
 
 
 class ChargeCounter:
@@ -25,12 +27,13 @@ class ChargeCounter:
         self._receive_us += duration_us
         self._cpu_us += settings.wake_cpu_us + frames * settings.frame_cpu_us
 
-    def sent(self, duration_us: int, power_dbm: int, after_sleep: bool) -> None:
+    def sent(self, length: int, power_dbm: int, after_sleep: bool) -> None:
         settings = self._settings
         self._starts += 1
         self._cpu_us += settings.frame_cpu_us + (settings.wake_cpu_us if after_sleep else 0)
+        self._receive_us += length * settings.byte_transfer_us
         self._add(
-            duration_us,
+            air_us(length),
             settings.cpu_ua + settings.radio_support_ua + settings.transmit_ua[power_dbm],
         )
 
@@ -41,7 +44,8 @@ class ChargeCounter:
         """Roughly what it costs to receive a reading and pass it on, over perfect links."""
         settings = self._settings
         radio_ua = settings.cpu_ua + settings.radio_support_ua + settings.receive_ua
-        cpu_uc = 4 * settings.frame_cpu_us // 100 * settings.cpu_ua // 10_000
+        cpu_us = 4 * settings.frame_cpu_us + _HOP_BLOCKS * settings.block_cpu_us
+        cpu_uc = cpu_us // 100 * settings.cpu_ua // 10_000
         return max(1, cpu_uc + _HOP_AIR_MS * radio_ua // 1000)
 
     def units_per_mc(self) -> int:

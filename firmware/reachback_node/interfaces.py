@@ -2,6 +2,7 @@
 
 from typing import Generator, Protocol
 
+Bytes = bytes | bytearray | memoryview
 Steps = Generator[int, None, None]
 
 
@@ -17,10 +18,26 @@ class Radio(Protocol):
     rssi_dbm: int
 
     def send(self, frame: bytearray, length: int, channel: int, power_dbm: int, at_us: int) -> None:
-        """Send at `at_us`. If that cannot be done, send nothing and set `length` to LATE."""
+        """Send at `at_us`, or else send nothing and set `length` to LATE.
+
+        With the setting `clear_channel_check`, a busy channel is such a case too.
+        """
 
     def listen(self, buffer: bytearray, channel: int, from_us: int, until_us: int) -> None:
         """Receive one frame that starts within the window, and set the three attributes."""
+
+
+class BlockCipher(Protocol):
+    def encrypt(self, __source: Bytes, __target: bytearray | memoryview) -> object:
+        """AES-128 on each of any number of whole blocks, as `cryptolib` does in ECB mode."""
+
+
+class Cipher(Protocol):
+    """AES-128-CCM with a four-byte tag. A board returns `ccm.Ccm` over its block cipher."""
+
+    def seal(self, nonce: bytes, message: memoryview, clear_bytes: int) -> None: ...
+
+    def open(self, nonce: bytes, message: memoryview, clear_bytes: int) -> bool: ...
 
 
 class Clock(Protocol):
@@ -40,6 +57,8 @@ class Sensors(Protocol):
 
 
 class Random(Protocol):
+    """Must be unpredictable: challenges and epochs come from it."""
+
     def getrandbits(self, __bits: int) -> int: ...
 
 
@@ -56,6 +75,12 @@ class Trace(Protocol):
     def attached(self, has_parent: bool) -> None: ...
 
     def sensed(self) -> None: ...
+
+    def ended_round(self) -> None: ...
+
+    def sending(self, is_reading: bool) -> None: ...
+
+    def refused(self, cause: str) -> None: ...
 
     def searched(self, edges: int) -> None: ...
 
@@ -81,6 +106,23 @@ class Board(Protocol):
     def serial(self) -> Serial: ...
     @property
     def trace(self) -> Trace | None: ...
+
+    def cipher(self, key: bytes) -> Cipher: ...
+
+
+class RunningBoard(Board, Protocol):
+    """What `main.py` asks of a board module's class `Board`, which it gives the settings."""
+
+    def finish_radio(self) -> None:
+        """Return when the radio has done what it was last asked."""
+
+    def sleep_until(self, ticks_us: int) -> None: ...
+
+    def stop(self) -> None:
+        """After Ctrl-C: switch the radio off, and leave the board fit for the REPL."""
+
+    def restart(self, error: Exception) -> None:
+        """The firmware has failed: print why, and reset."""
 
 
 class Application(Protocol):

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .sensor import Sensor
 
 _LOST_AFTER_S = const(240)  # without news from the sink
+_ROUNDS_TO_CALIBRATE = const(8)
+_ROUNDS_TO_PROVE = const(24)
 
 
 class Membership:
@@ -19,15 +21,23 @@ class Membership:
         self._node = node
         self._search = Search(node.settings, node.schedule)
         self._lost_after_slots = node.schedule.rounds(_LOST_AFTER_S) * node.schedule.slots
+        self._adopted_round = self._doubt_round = -1
 
     def holds(self) -> bool:
         """Only news from the sink proves that we belong. A neighbour's answer does not."""
         node = self._node
         retired = node.uplink.closed and not node.uplink.queue.count
+        patience = _ROUNDS_TO_PROVE if node.timebase.calibrated else _ROUNDS_TO_CALIBRATE
+        if not node.security.is_proven and node.neighbours.round > self._adopted_round + patience:
+            return False
         return node.timebase.quiet_slots < self._lost_after_slots and not retired
 
     def leave(self) -> None:
         node = self._node
+        if not node.security.is_proven:
+            self._doubt_round = node.neighbours.round
+            node.neighbours.forget_unanswered()
+        node.security.is_proven = False
         before = node.tree.parent
         node.tree.forget()
         self._follow_tree(before, 0)
@@ -42,17 +52,34 @@ class Membership:
         node = self._node
         exchange = node.exchange
         frame = exchange.incoming
-        if not exchange.heard() or frame.kind != BEACON or frame.rank == NO_RANK:
+        if not exchange.heard() or frame.kind != BEACON or not exchange.is_genuine():
             return NEVER
-        passed_slots = node.timebase.slot_at(exchange.started_us)
-        if not node.timebase.adopt(frame.stamp, exchange.started_us, frame.news_age):
+        if frame.rank == NO_RANK or self._is_doubted():
             return NEVER
-        slot = frame.stamp - node.timebase.round_stamp
-        # The round that we join began at another time than the one we leave.
-        node.charge.settle((passed_slots - slot) * node.schedule.slot_us)
-        exchange.roll_call = frame.roll_call
-        self._learn_from(node.neighbours.insist(frame.src))
+        slot = node.adopt_time()
+        if slot != NEVER:
+            self._adopted_round = node.neighbours.round
+            self._learn_from(node.neighbours.insist(frame.src))
         return slot
+
+    def on_proof(self) -> None:
+        """A probe was answered, so the time that we keep is the network's of today."""
+        node = self._node
+        if not node.security.is_proven:
+            node.security.is_proven = True
+            for lane in (node.sender.up, node.down):
+                lane.next_round()
+
+    def _is_doubted(self) -> bool:
+        """A time that we could not prove may be a recording. Give the real one a round's chance."""
+        node = self._node
+        frame = node.exchange.incoming
+        stamp = node.timebase.round_stamp + node.timebase.slot_at(node.exchange.started_us)
+        return (
+            node.neighbours.round <= self._doubt_round
+            and frame.salt() == node.security.epoch
+            and abs(frame.stamp - stamp) < node.schedule.slots
+        )
 
     def on_beacon_slot(self, slot: int, sampled: "Neighbour | None") -> None:
         node = self._node
@@ -64,7 +91,7 @@ class Membership:
             neighbour = node.neighbours.admit(sender, frame.rank)
             self._learn_from(neighbour)
             self._take_news(slot, exchange.lateness_us(slot))
-            if node.scheme and neighbour:
+            if node.scheme and neighbour and node.security.is_proven:
                 try:
                     node.scheme.on_advert(neighbour, frame.advert())
                 except WireError:
@@ -79,8 +106,9 @@ class Membership:
     def choose_parent(self, slot: int) -> None:
         tree = self._node.tree
         before = tree.parent
-        tree.choose_parent()
-        self._follow_tree(before, slot)
+        if self._node.security.is_proven:
+            tree.choose_parent()
+            self._follow_tree(before, slot)
 
     def _learn_from(self, neighbour: "Neighbour | None") -> None:
         """Note what the beacon or acknowledgement just heard says about its sender."""

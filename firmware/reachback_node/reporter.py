@@ -85,6 +85,8 @@ class Reporter:
             node.exchange.bad_frames,
             node.uplink.dropped,
             node.sampler.errors,
+            node.exchange.forged_frames,
+            node.exchange.replayed_frames,
         )
 
 

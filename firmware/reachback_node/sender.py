@@ -2,9 +2,9 @@
 
 from .compat import const, ticks_diff
 from .link.lane import Lane
-from .link.schedule import ALWAYS_ON
+from .link.schedule import ALWAYS_ON, NEVER
 from .station import NOT_SENT, UNANSWERED
-from .wire.frame import ACCEPTED, BACKLOG, BUSY, MORE, NOBODY, PACKET_AT, PROBE, WRONG_WAY
+from .wire.frame import ACCEPTED, BACKLOG, BUSY, MORE, NOBODY, PACKET_AT, WRONG_WAY
 from .wire.packet import BY_TREE, parse_up, rewrite_up
 
 TYPE_CHECKING = False
@@ -31,7 +31,6 @@ class Sender:
     def next_round(self) -> None:
         self.up.next_round()
         self.probe.next_round()
-        self._node.down.next_round()
 
     def draw_lots(self, lane: Lane, slot: int) -> None:
         """All nodes decide on reports and probes as a round begins, and must not send in step."""
@@ -42,18 +41,21 @@ class Sender:
         """Give every lane that has something to send a slot from `slot` on."""
         node = self._node
         up = self.up
-        if up.peer == NOBODY and self._queue.count and node.timebase.calibrated:
-            peer = node.uplink.route_first()
-            if peer != NOBODY:
-                if node.uplink.peers and self._queue.count > 1 and not up.burst:
-                    peer = self._bring_soonest_forward(slot)
-                node.start_frame(up, peer)
-        if up.slot < slot:
-            node.aim(up, slot)
-        if up.slot == wakeup_slot and up.level == ALWAYS_ON:
-            node.aim(up, wakeup_slot + 1)  # the sink can wait, and our children cannot
-        if node.down_queue.count and (node.down.peer == NOBODY or node.down.slot < slot):
-            node.aim_down(slot)
+        if node.security.is_proven:
+            if up.peer == NOBODY and self._queue.count:
+                peer = node.uplink.route_first()
+                if peer != NOBODY:
+                    if node.uplink.peers and self._queue.count > 1 and not up.burst:
+                        peer = self._bring_soonest_forward(slot)
+                    node.start_frame(up, peer)
+            if up.slot < slot:
+                node.aim(up, slot)
+            if up.slot == wakeup_slot and up.level == ALWAYS_ON:
+                node.aim(up, wakeup_slot + 1)  # the sink can wait, and our children cannot
+            if node.down_queue.count and (node.down.peer == NOBODY or node.down.slot < slot):
+                node.aim_down(slot)
+        else:
+            up.slot = node.down.slot = NEVER
         probe = self.probe
         if probe.peer == NOBODY:
             target = node.discovery.probe()
@@ -125,11 +127,12 @@ class Sender:
     def send_probe(self) -> "Steps":
         node = self._node
         lane = self.probe
-        node.exchange.begin(PROBE, 0, lane.peer, lane.slot)
-        node.exchange.outgoing.finish_probe()
+        node.exchange.begin_probe(lane.peer, lane.slot)
         channel = node.schedule.channel(lane.key, lane.slot)
         outcome = yield from node.attempt(lane, channel, node.settings.power_dbm)
         if outcome != NOT_SENT:
+            if outcome != UNANSWERED:
+                node.membership.on_proof()
             self._learn(outcome, lane)
         lane.clear()
 

@@ -109,7 +109,7 @@ class Sensor(Station):
             yield timebase.start_us(stop)
             self.charge.computed(self.settings.wake_cpu_us)
             if stop == self.schedule.slots:
-                self._end_round()
+                self.end_round()
                 return NEVER
             self.sampler.take_reading(stop)
 
@@ -126,12 +126,13 @@ class Sensor(Station):
         beacon_slot = schedule.beacon_slot(key) if self.tree.parent else NEVER
         while True:
             level = ALWAYS_ON if receiver.burst else receiver.wakeups.kept_level
-            wakeup_slot = schedule.next_wakeup(key, level, slot)
+            is_proven = self.security.is_proven
+            wakeup_slot = schedule.next_wakeup(key, level, slot) if is_proven else NEVER
             sender.aim_lanes(slot, wakeup_slot)
             sampled = discovery.sample(slot)
             sample_slot = sampled.sample_slot if sampled else NEVER
             reading_slot = self.sampler.due_slot()
-            cell_slot = self.timetable.next_slot(slot) if self.timetable else NEVER
+            cell_slot = self.timetable.next_slot(slot) if self.timetable and is_proven else NEVER
             if beacon_slot < slot:
                 beacon_slot = NEVER
             if not discovery.surveying:
@@ -168,7 +169,7 @@ class Sensor(Station):
                 self.charge.computed(self.settings.wake_cpu_us)
                 self.sampler.take_reading(slot)
             slot += 1
-        self._end_round()
+        self.end_round()
 
     def _begin_round(self, slot: int) -> None:
         was_idle = not self.uplink.queue.count
@@ -181,9 +182,8 @@ class Sensor(Station):
         if was_idle and self.uplink.queue.count:
             self.sender.draw_lots(self.sender.up, slot)
 
-    def _end_round(self) -> None:
-        self.charge.settle(self.schedule.round_us)
-        self.timebase.next_round()
+    def end_round(self) -> None:
+        super().end_round()
         self.neighbours.round += 1
         self.receiver.next_round()
         self.sender.next_round()

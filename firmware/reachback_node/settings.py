@@ -1,5 +1,7 @@
 """A node's settings, as the host writes them to `settings.json`."""
 
+from binascii import unhexlify
+
 from .compat import const
 
 TYPE_CHECKING = False
@@ -16,6 +18,7 @@ class Settings:
         self.address: int = values["address"]
         self.is_sink: bool = values["role"] == "sink"
         self.pan_id: int = values["pan_id"]
+        self.key = unhexlify(values["key"])  # empty on a site without security
         self.beacon_channel: int = values["beacon_channel"]
         self.data_channels: list[int] = values["data_channels"]
         self.cell_channel: int = values["cell_channel"]
@@ -36,11 +39,19 @@ class Settings:
 
         timing_us = values["timing_us"]
         self.frame_cpu_us: int = timing_us["frame_cpu"]
+        self.block_cpu_us: int = timing_us["block_cpu"]
+        self.round_cpu_us: int = timing_us["round_cpu"]
         self.wake_cpu_us: int = timing_us["wake_cpu"]
         self.sense_cpu_us: int = timing_us["sense_cpu"]
         self.edge_cpu_us: int = timing_us["edge_cpu"]
         self.store_cpu_us: int = timing_us["store_cpu"]
         self.radio_start_us: int = timing_us["radio_start"]
-        self.jitter_us: int = timing_us["jitter"]
+        self.byte_transfer_us: int = timing_us["byte_transfer"]
         self.clock_tick_us: int = timing_us["clock_tick"]
-        self.guard_us: int = timing_us["guard"]
+
+        # The same on all nodes of a network, whatever their boards.
+        layout_us = values["layout_us"]
+        self.slot_us: int = layout_us["slot"]
+        self.ack_delay_us: int = layout_us["ack_delay"]
+        self.ack_guard_us: int = layout_us["ack_guard"]
+        self.guard_us: int = layout_us["guard"]

@@ -21,6 +21,8 @@ class Sink(Station):
         self.exchange.rank = 0
         self.exchange.level = ALWAYS_ON
         self.exchange.roll_call = board.random.getrandbits(8)
+        self.security.epoch = self.security.draw_salt()
+        self.security.is_proven = True
         self.bridge = Bridge(self)
         self.queues.append(self.bridge.queue)
 
@@ -41,9 +43,7 @@ class Sink(Station):
     def run(self) -> "Steps":
         while True:
             yield from self._round()
-            self.charge.settle(self.schedule.round_us)
-            self.timebase.next_round()
-            self.down.next_round()
+            self.end_round()
 
     def _round(self) -> "Steps":
         schedule = self.schedule

@@ -6,7 +6,8 @@ from .link.duplicates import Duplicates
 from .link.exchange import Exchange
 from .link.lane import Lane
 from .link.neighbours import ETX_ONE
-from .link.schedule import Schedule
+from .link.schedule import NEVER, Schedule
+from .link.security import epoch_after
 from .link.timebase import Timebase
 from .memory import Memory
 from .ports import RADIO
@@ -24,7 +25,7 @@ from .wire.frame import (
     PROBE,
     VERDICT_MASK,
 )
-from .wire.packet import parse_down
+from .wire.packet import PEER, READING, parse_down
 from .wire.table import parse_cells
 
 TYPE_CHECKING = False
@@ -56,7 +57,8 @@ class Station:
         self.charge.computed(settings.store_cpu_us)
         start_us = ticks_add(board.clock.ticks_us(), schedule.slot_us)
         self.timebase = Timebase(settings, schedule, start_us, board.random.getrandbits(30))
-        self.exchange = Exchange(settings, board.radio, schedule, self.timebase, self.charge)
+        self.exchange = Exchange(settings, board, self.timebase, self.charge)
+        self.security = self.exchange.security
         self.down_queue = Queue(_DOWN_PACKETS)
         self.down = Lane(schedule, board.random)
         self.queues: "list[Queue]" = []  # all that hold upward packets
@@ -81,6 +83,34 @@ class Station:
         self.timetable = self.timetable or Timetable(self, sensor)
         self.timetable.install(cells, cycle_slots)
 
+    def end_round(self) -> None:
+        self.charge.computed(self.settings.round_cpu_us)
+        if self.board.trace:
+            self.board.trace.ended_round()
+        self.charge.settle(self.schedule.round_us)
+        self.timebase.next_round()
+        if not self.timebase.round_stamp:
+            self.security.epoch = epoch_after(self.security.epoch)
+        self.down.next_round()
+
+    def adopt_time(self) -> int:
+        """Take the time of the beacon just heard, unproven. Return its slot, or NEVER if old."""
+        frame = self.exchange.incoming
+        timebase = self.timebase
+        started_us = self.exchange.started_us
+        passed_slots = timebase.slot_at(started_us)
+        is_same_epoch = frame.salt() == self.security.epoch
+        if is_same_epoch and timebase.is_old(frame.stamp, frame.news_age):
+            return NEVER
+        timebase.adopt(frame.stamp, started_us, frame.news_age)
+        self.security.epoch = frame.salt()
+        self.security.is_proven = False
+        self.exchange.roll_call = frame.roll_call
+        slot = frame.stamp - timebase.round_stamp
+        # The round that we join began at another time than the one we leave.
+        self.charge.settle((passed_slots - slot) * self.schedule.slot_us)
+        return slot
+
     def level_of(self, address: int) -> int:
         """A neighbour's wake-up level, as far as we can rely on it."""
         return 0
@@ -89,7 +119,7 @@ class Station:
         """Answer the frame just heard, and return the verdict. NOT_SENT if it needs no answer."""
         exchange = self.exchange
         frame = exchange.incoming
-        if not exchange.is_for_us(slot) or not (frame.kind == DATA or frame.kind == PROBE):
+        if not (frame.kind == DATA or frame.kind == PROBE) or not exchange.is_for_us(slot):
             return NOT_SENT
         verdict = ACCEPTED
         copies = 1
@@ -119,6 +149,8 @@ class Station:
     def begin_data(self, lane: Lane, packet: "Packet", flags: int) -> None:
         """Put the packet in the outgoing frame, where its header can still be changed."""
         flags |= min(lane.attempts, ATTEMPTS_MASK)
+        if self.board.trace:
+            self.board.trace.sending(packet.buffer[0] in (READING, PEER))
         self.exchange.begin(DATA, flags, lane.peer, lane.slot)
         self.exchange.outgoing.buffer[PACKET_AT : PACKET_AT + packet.length] = packet.view()
 

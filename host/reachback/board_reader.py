@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from reachback._files import shipped
-from reachback.board import COULOMBS_PER_MAH, Board, PaperBoard, RadioBoard, Timing
+from reachback.board import COULOMBS_PER_MAH, Board, Hardware, PaperBoard, RadioBoard, Timing
 from reachback.errors import InputError
 from reachback.toml_file import Section, read_toml
 
@@ -91,7 +91,23 @@ def _radio_board(top: Section, common: _Common) -> RadioBoard:
         radio_support_ua=_current_ua(currents, "radio_support"),
         receive_ua=_current_ua(currents, "receive"),
         transmit_ua=transmit_ua,
-        timing=Timing(*(timing.whole(field.name.removesuffix("_us")) for field in fields(Timing))),
+        timing=Timing(*(_time_us(timing, field.name) for field in fields(Timing))),
+        hardware=_hardware(top.section("hardware")) if "hardware" in top else None,
+    )
+
+
+def _time_us(timing: Section, field_name: str) -> int:
+    key = field_name.removesuffix("_us")
+    return timing.whole(key, least=0 if key == "byte_transfer" else 1)
+
+
+def _hardware(hardware: Section) -> Hardware:
+    pins = hardware.section("pins") if "pins" in hardware else None
+    return Hardware(
+        module=hardware.text("module"),
+        machine=hardware.text("machine"),
+        download=hardware.text("download"),
+        pins={name: pins.whole(name, least=0, most=255) for name in pins.names()} if pins else {},
     )
 
 

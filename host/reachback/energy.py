@@ -12,11 +12,15 @@ import numpy as np
 from reachback.board import Board, PaperBoard, RadioBoard
 from reachback.node_settings import node_settings
 from reachback.planning.problem import Floats
+from reachback.slots import cipher_us, slot_layout
 from reachback_node.link.schedule import LEAST_WAKEUPS, Schedule
 from reachback_node.settings import Settings
 from reachback_node.wire.frame import (
+    ACK,
     ACK_BYTES,
+    BEACON,
     BEACON_BYTES,
+    DATA,
     PACKET_AT,
     SYNC_US,
     TAG_BYTES,
@@ -55,28 +59,25 @@ class PacketCosts(NamedTuple):
 def least_packet_costs(
     board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES, power_dbm: int | None = None
 ) -> PacketCosts:
-    """Return air time and CPU time alone: what no link layer on this board could avoid."""
-    data_us = air_us(PACKET_AT + UP_HEADER_BYTES + reading_bytes + TAG_BYTES)
-    ack_us = air_us(ACK_BYTES)
+    """Return air time and CPU time alone, cipher included: what no link layer could avoid."""
+    data_bytes = PACKET_AT + UP_HEADER_BYTES + reading_bytes + TAG_BYTES
     return PacketCosts(
-        attempt_j=_send_j(board, data_us, power_dbm),
-        sent_j=_receive_j(board, ack_us),
+        attempt_j=_send_j(board, DATA, data_bytes, power_dbm),
+        sent_j=_receive_j(board, ACK, ACK_BYTES),
         offered_j=0.0,
-        reception_j=_receive_j(board, data_us) + _send_j(board, ack_us),
+        reception_j=_receive_j(board, DATA, data_bytes) + _send_j(board, ACK, ACK_BYTES),
     )
 
 
 def packet_costs(board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES) -> PacketCosts:
     """Return the costs on our link layer, with its wake-ups and guard times."""
     least = least_packet_costs(board, reading_bytes)
-    ack_guard_us = _schedule(board).ack_guard_us
+    _, _, ack_guard_us, guard_us = slot_layout(board)
     return PacketCosts(
         attempt_j=least.attempt_j + _start_j(board) + _window_j(board, ack_guard_us),
         sent_j=least.sent_j - _listen_j(board, ack_guard_us + SYNC_US),
-        offered_j=_window_j(board, board.timing.guard_us) * _WAKEUPS_PER_ATTEMPT,
-        reception_j=least.reception_j
-        + _start_j(board)
-        - _listen_j(board, board.timing.guard_us + SYNC_US),
+        offered_j=_window_j(board, guard_us) * _WAKEUPS_PER_ATTEMPT,
+        reception_j=least.reception_j + _start_j(board) - _listen_j(board, guard_us + SYNC_US),
     )
 
 
@@ -104,8 +105,9 @@ def rest_w(board: Board, period_s: float) -> float:
     """Return the power of a node that takes its readings and sends nothing."""
     if isinstance(board, PaperBoard):
         return board.rest_w
-    beacon_j = _start_j(board) + _send_j(board, air_us(BEACON_BYTES))
-    round_j = beacon_j + LEAST_WAKEUPS * _window_j(board, board.timing.guard_us)
+    beacon_j = _start_j(board) + _send_j(board, BEACON, BEACON_BYTES)
+    round_j = beacon_j + LEAST_WAKEUPS * _window_j(board, slot_layout(board).guard_us)
+    round_j += _joules(board, board.timing.round_cpu_us, board.cpu_ua)
     return least_rest_w(board, period_s) + round_j / (_schedule(board).round_us * 1e-6)
 
 
@@ -126,22 +128,25 @@ def _joules(board: RadioBoard, duration_us: float, current_ua: float) -> float:
     return board.supply_v * duration_us * current_ua * 1e-12
 
 
-def _frame_j(board: RadioBoard) -> float:
-    return _joules(board, board.timing.frame_cpu_us, board.cpu_ua)
+def _handling_j(board: RadioBoard, kind: int, length: int) -> float:
+    """Building or reading a frame, its cipher, and its way between CPU and radio."""
+    timing = board.timing
+    cpu_us = timing.frame_cpu_us + cipher_us(timing, kind, length)
+    return _joules(board, cpu_us, board.cpu_ua) + _listen_j(board, length * timing.byte_transfer_us)
 
 
 def _listen_j(board: RadioBoard, duration_us: float) -> float:
     return _joules(board, duration_us, board.cpu_ua + board.radio_support_ua + board.receive_ua)
 
 
-def _receive_j(board: RadioBoard, duration_us: float) -> float:
-    return _frame_j(board) + _listen_j(board, duration_us)
+def _receive_j(board: RadioBoard, kind: int, length: int) -> float:
+    return _handling_j(board, kind, length) + _listen_j(board, air_us(length))
 
 
-def _send_j(board: RadioBoard, duration_us: float, power_dbm: int | None = None) -> float:
+def _send_j(board: RadioBoard, kind: int, length: int, power_dbm: int | None = None) -> float:
     radio_ua = board.transmit_ua[board.power_dbm if power_dbm is None else power_dbm]
-    return _frame_j(board) + _joules(
-        board, duration_us, board.cpu_ua + board.radio_support_ua + radio_ua
+    return _handling_j(board, kind, length) + _joules(
+        board, air_us(length), board.cpu_ua + board.radio_support_ua + radio_ua
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from reachback.board import RadioBoard
 from reachback.errors import InputError
+from reachback.slots import slot_layout
 from reachback_node.compat import WRAP_MASK
 from reachback_node.settings import FORMAT
 from reachback_node.wire.commands import SHORTEST_PERIOD_MS
@@ -29,6 +30,8 @@ def node_settings(
     period_s: float = 30.0,
     battery_j: float | None = None,
     pan_id: int = DEFAULT_PAN_ID,
+    key: bytes = b"",
+    clear_channel_check: bool = False,
 ) -> dict[str, Any]:
     period_ms = round(period_s * 1000)
     if not SHORTEST_PERIOD_MS <= period_ms <= WRAP_MASK - 1000:
@@ -41,6 +44,8 @@ def node_settings(
         "address": address,
         "role": "sink" if is_sink else "sensor",
         "pan_id": pan_id,
+        "key": key.hex(),
+        "clear_channel_check": clear_channel_check,
         "beacon_channel": BEACON_CHANNEL,
         "data_channels": list(DATA_CHANNELS),
         "cell_channel": CELL_CHANNEL,
@@ -57,5 +62,13 @@ def node_settings(
             "receive": round(board.receive_ua),
             "transmit": {str(dbm): round(ua) for dbm, ua in board.transmit_ua.items()},
         },
-        "timing_us": {name.removesuffix("_us"): us for name, us in asdict(board.timing).items()},
+        "timing_us": _without_unit(asdict(board.timing)),
+        "layout_us": _without_unit(slot_layout(board)._asdict()),
+        "board_module": board.hardware and f"reachback_node.boards.{board.hardware.module}",
+        "chip": board.chip,
+        "pins": board.hardware.pins if board.hardware else {},
     }
+
+
+def _without_unit(times_us: Mapping[str, int]) -> dict[str, int]:
+    return {name.removesuffix("_us"): time_us for name, time_us in times_us.items()}

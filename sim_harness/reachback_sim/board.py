@@ -11,6 +11,7 @@ from reachback.board import RadioBoard
 from reachback_node.ports import RADIO
 from reachback_node.wire.packet import PEER, READING, parse_up
 from reachback_sim.applications import AppSource
+from reachback_sim.cipher import OpenSslCcm
 from reachback_sim.events import Events
 from reachback_sim.interpreters import Firmware, Interpreter
 from reachback_sim.ledger import Key, Ledger
@@ -25,7 +26,6 @@ from reachback_sim.radio import Radio
 class World:
     """What all boards of one emulation share."""
 
-    profile: RadioBoard
     events: Events
     medium: Medium
     ledger: Ledger
@@ -37,12 +37,14 @@ class Board:
     def __init__(
         self,
         world: World,
+        profile: RadioBoard,
         settings: dict[str, Any],
         app: AppSource | None,
         battery_c: float,
         seed: str,
     ) -> None:
         self.address: int = settings["address"]
+        self.profile = profile
         self.settings = settings
         self.interpreter = world.interpreter
         self.battery_c = battery_c
@@ -59,7 +61,6 @@ class Board:
 
         # The hardware has dice of its own, so what the firmware draws does not change it.
         hardware = Random(f"{seed} hardware")
-        profile = world.profile
         self.meter = Meter(profile)
         self.clock = Processor(profile.timing, self.meter, hardware)
         self.sensors = Sensors(self.address, profile, events, hardware)
@@ -102,6 +103,12 @@ class Board:
             if kind in (READING, PEER)
         ]
 
+    def cipher(self, key: bytes) -> OpenSslCcm:
+        return OpenSslCcm(key, self.ciphered)
+
+    def ciphered(self, blocks: int) -> None:
+        self.clock.work(blocks * self.profile.timing.block_cpu_us)
+
     # The firmware's trace port.
 
     def attached(self, has_parent: bool) -> None:
@@ -110,10 +117,19 @@ class Board:
             self.joined_s = self._events.now_us / 1e6
 
     def sensed(self) -> None:
-        self.clock.work(self._world.profile.timing.sense_cpu_us)
+        self.clock.work(self.profile.timing.sense_cpu_us)
+
+    def ended_round(self) -> None:
+        self.clock.work(self.profile.timing.round_cpu_us)
+
+    def sending(self, is_reading: bool) -> None:
+        self.radio.holds_reading = is_reading
+
+    def refused(self, cause: str) -> None:
+        self._world.ledger.refused[cause] += 1
 
     def searched(self, edges: int) -> None:
-        self.clock.work(edges * self._world.profile.timing.edge_cpu_us)
+        self.clock.work(edges * self.profile.timing.edge_cpu_us)
 
     def received(self, origin: int, boot: int, seq: int) -> None:
         self._world.ledger.arrived((origin, boot, seq))
@@ -141,7 +157,7 @@ class Board:
         left_c = self.battery_c - self.used_c()
         if left_c > 0:
             # No sooner than this, even with everything switched on.
-            profile = self._world.profile
+            profile = self.profile
             radio_ua = max(profile.receive_ua, *profile.transmit_ua.values())
             most_ua = profile.sleep_ua + profile.cpu_ua + profile.radio_support_ua + radio_ua
             self._check_battery_us = self._events.now_us + left_c / most_ua * 1e12

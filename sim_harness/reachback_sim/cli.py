@@ -21,6 +21,12 @@ from reachback_sim import summary
 _NODE_ROWS = 8
 
 
+def _node_boards(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, str]:
+    if not all("=" in pair for pair in pairs):
+        raise click.BadParameter("write it like 3=pico-xbee3")
+    return {node: board for node, _, board in (pair.partition("=") for pair in pairs)}
+
+
 @click.command("emulate")
 @network_options
 @click.option(
@@ -67,6 +73,16 @@ _NODE_ROWS = 8
     metavar="NAME",
     help="cpython, micropython or micropython-32bit.",
 )
+@click.option("--drivers", is_flag=True, help="Run the real drivers, on models of their chips.")
+@click.option(
+    "--node-board",
+    "node_boards",
+    multiple=True,
+    metavar="ID=BOARD",
+    callback=_node_boards,
+    help="Give one node another board than --board. Any number of these.",
+)
+@click.option("--security/--no-security", default=True, help="Default: on, with the seed's key.")
 @click.option(
     "--fault",
     "faults",

@@ -16,6 +16,7 @@ from reachback.scheme_settings import scheme_settings
 from reachback_node.wire.frame import NOBODY
 from reachback_sim.applications import AppSource, load_app
 from reachback_sim.board import Board, World
+from reachback_sim.equipment import Equipment, key_from_seed
 from reachback_sim.events import Events
 from reachback_sim.interpreters import find_interpreter
 from reachback_sim.ledger import Ledger
@@ -36,7 +37,10 @@ class Emulation:
         interpreter: str = "cpython",
         options: RoutingOptions | None = None,
         traffic: str = "to-sink",
+        equipment: Equipment | None = None,
     ) -> None:
+        self.equipment = equipment = equipment or Equipment()
+        deployment, profiles = equipment.fit(deployment)
         self.options = options = options or RoutingOptions()
         self.profile = profile = check_fit(deployment, routing, options, traffic)
         self.traffic = traffic
@@ -48,12 +52,12 @@ class Emulation:
         self.events = Events()
         self.ledger = Ledger(self.events, options.max_delay_s)
         seed = deployment.seed
+        self.key = key_from_seed(seed) if equipment.key is None else equipment.key
         self._random = Random(f"{seed} harness")
         self.medium = Medium(
             self.events, profile, Random(f"{seed} medium"), deployment.links_are_modelled
         )
         world = World(
-            profile,
             self.events,
             self.medium,
             self.ledger,
@@ -64,20 +68,26 @@ class Emulation:
         smallest_j = min(deployment.battery_j.values(), default=math.inf)
         scheme = scheme_settings(routing, options, profile, smallest_j)
 
+        board_type = equipment.board_type(interpreter)
         self.boards: dict[NodeId, Board] = {}
         for node, address in _addresses(deployment).items():
             is_sink = node == deployment.sink
             settings = node_settings(
-                profile,
+                profiles[node],
                 address=address,
                 is_sink=is_sink,
                 policy=node_policy(routing),
                 scheme=scheme,
                 period_s=deployment.period_s.get(node, 30.0),
                 battery_j=deployment.battery_j.get(node),
+                key=self.key,
+                clear_channel_check=equipment.clear_channel_check,
             )
-            battery_c = deployment.battery_j.get(node, math.inf) / profile.supply_v
-            board = Board(world, settings, None if is_sink else app, battery_c, f"{seed} {address}")
+            battery_c = deployment.battery_j.get(node, math.inf) / profiles[node].supply_v
+            own_app = None if is_sink else app
+            board = board_type(
+                world, profiles[node], settings, own_app, battery_c, f"{seed} {address}"
+            )
             self.boards[node] = board
             self.events.at(self._random.uniform(0, _POWER_ON_WITHIN_US), board.power_on)
         self.ids = {board.address: node for node, board in self.boards.items()}

@@ -12,7 +12,7 @@ from reachback_node.settings import Settings
 from reachback_sim.applications import AppSource
 
 if TYPE_CHECKING:
-    from reachback_node.interfaces import Board
+    from reachback_sim.board import Board
 
 
 class Firmware(Protocol):

@@ -49,6 +49,7 @@ class Ledger:
         self._delivered: Counter[int] = Counter()
         self._dropped: Counter[str] = Counter()
         self._delays: Counter[int] = Counter()
+        self.refused: Counter[str] = Counter(forged=0, replayed=0)
         self._duplicates = self._late = 0
 
     def taken(self, key: Key, length: int) -> None:

@@ -31,11 +31,7 @@ def check_fit(
 ) -> RadioBoard:
     options.check(routing)
     board = deployment.board
-    if not isinstance(board, RadioBoard):
-        raise InputError(
-            f"the board {board.name} is a paper's model, with no timings to emulate",
-            "Use it with plan, or emulate a real one such as nrf52840-dk",
-        )
+    assert isinstance(board, RadioBoard)
     if traffic not in TRAFFIC:
         raise InputError(f"--traffic is {traffic!r}", f"Give {' or '.join(TRAFFIC)}")
     if traffic == "any-to-any" and routing not in ANY_TO_ANY:

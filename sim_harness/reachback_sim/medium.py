@@ -102,6 +102,14 @@ class Medium:
                 sent.hearers.append((radio, radio.operation))
         self._events.at(sent.end_us, self._end, sent)
 
+    def is_busy(self, radio: Radio, channel: int) -> bool:
+        """A clear-channel check notices a frame as often as it would receive it."""
+        return any(
+            sent.channel == channel and radio in sent.links
+            and self._chance() < sent.links[radio].pdr
+            for sent in self._in_the_air
+        )  # fmt: skip
+
     def _end(self, sent: Transmission) -> None:
         self._in_the_air.remove(sent)
         for radio, operation in sent.hearers:

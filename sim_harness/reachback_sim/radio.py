@@ -11,7 +11,6 @@ from reachback.board import RadioBoard
 from reachback.network import Link
 from reachback_node import ports
 from reachback_node.wire import frame as wire
-from reachback_node.wire.packet import PEER, READING
 from reachback_sim.events import Events
 from reachback_sim.medium import Medium, Transmission
 from reachback_sim.meter import CONTROL, DATA, LISTENING, Meter
@@ -42,6 +41,8 @@ class Radio:
         self.operation = 0
 
         self.address = address
+        self.holds_reading = False
+        """Whether the data frame about to be sent is a reading, which its cipher hides."""
         self.readings_passed: Counter[int] = Counter()
         """By next hop, counted from acknowledgements."""
         self._events = events
@@ -55,6 +56,7 @@ class Radio:
         self._sending: Transmission | None = None
         self._frame_cpu_us = board.timing.frame_cpu_us
         self._start_us = board.timing.radio_start_us
+        self._byte_us = board.timing.byte_transfer_us
         self._jitter_us = board.timing.jitter_us
         awake_ua = board.cpu_ua + board.radio_support_ua
         self._start_pc = self._start_us * awake_ua
@@ -71,16 +73,16 @@ class Radio:
         processor = self._processor
         start_us = processor.true_us(at_us)
         processor.work(self._frame_cpu_us)
-        if start_us - self._start_us < processor.free_us:
+        transfer_us = length * self._byte_us
+        ready_us = start_us - self._start_us - transfer_us
+        if ready_us < processor.free_us:
             self.length = ports.LATE
             self._events.at(processor.free_us, self._give_up, self.operation)
             return
-        processor.sleep_until(start_us - self._start_us)
+        processor.sleep_until(ready_us)
         kind = wire.kind_of(frame)
         if kind != wire.ACK:
-            self._last_cause = (
-                DATA if kind == wire.DATA and frame[wire.PACKET_AT] in (READING, PEER) else CONTROL
-            )
+            self._last_cause = DATA if kind == wire.DATA and self.holds_reading else CONTROL
         self.length = length
         self._sending = sent = Transmission(
             self,
@@ -93,7 +95,8 @@ class Radio:
         duration_us = sent.end_us - sent.start_us
         meter = self._meter
         meter.radio_pc[sent.cause] += self._start_pc + duration_us * self._transmit_ua[power_dbm]
-        meter.radio_on_us += self._start_us + duration_us
+        meter.radio_pc[sent.cause] += transfer_us * self._receive_ua
+        meter.radio_on_us += self._start_us + transfer_us + duration_us
         self._events.at(sent.start_us, self._start_sending, sent)
 
     def listen(self, buffer: bytearray, channel: int, from_us: int, until_us: int) -> None:
@@ -116,7 +119,7 @@ class Radio:
         self.started_us = processor.ticks_at(sent.start_us + stamp_error_us)
         self.rssi_dbm = ports.NO_RSSI if link.rssi_dbm is None else _as_byte(link.rssi_dbm)
         self.length = len(frame) if intact else ports.DAMAGED
-        self._stop_listening()
+        self._stop_listening(len(frame) * self._byte_us)
         processor.work(self._frame_cpu_us)
         if intact:
             self._buffer[: len(frame)] = frame
@@ -149,8 +152,8 @@ class Radio:
             self._stop_listening()
             self._on_done()
 
-    def _stop_listening(self) -> None:
-        self._processor.free_us = now_us = self._events.now_us
+    def _stop_listening(self, transfer_us: float = 0.0) -> None:
+        self._processor.free_us = now_us = self._events.now_us + transfer_us
         on_us = now_us - self.from_us
         meter = self._meter
         meter.radio_pc[LISTENING] += self._start_pc + on_us * self._receive_ua

@@ -56,6 +56,8 @@ class EmulationResult:
     in_flight: int
     dropped: dict[str, int]
     duplicates: int
+    refused: dict[str, int]
+    """Frames that failed a check: `forged`, or genuine but `replayed`."""
     app_errors: int
     """Since each node's last boot, as far as its reports have told the coordinator."""
     delay_s: dict[str, float | None]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -13,12 +13,13 @@ from reachback.deploy import deploy
 from reachback.energy import REFERENCE_READING_BYTES
 from reachback.errors import InputError, ReachbackError
 from reachback.formats import days
-from reachback.network import Network
+from reachback.network import Network, NodeId
 from reachback.planning.build import SiteOptions
 from reachback.routings import RoutingOptions
 from reachback_sim.applications import load_app
 from reachback_sim.bound import bound_s
 from reachback_sim.emulation import Emulation
+from reachback_sim.equipment import Equipment
 from reachback_sim.faults import schedule_faults
 from reachback_sim.pcap import PcapWriter
 from reachback_sim.results import EmulationResult
@@ -59,6 +60,9 @@ def emulate(
     faults: Iterable[str] = (),
     app: FilePath | None = None,
     interpreter: str = "cpython",
+    drivers: bool = False,
+    node_boards: Mapping[NodeId, FilePath] | None = None,
+    security: bool = True,
     pcap: FilePath | None = None,
     report: FilePath | None = None,
     progress: Progress | None = None,
@@ -71,7 +75,9 @@ def emulate(
     deployment = deploy(network, **site)
     options = RoutingOptions(frame_s, cost, max_hops, max_slots, max_delay_s, form, lambda_, sigma)
     source = load_app(app, traffic)
-    with Emulation(deployment, routing, source, interpreter, options, traffic) as emulation:
+    equipment = Equipment(node_boards or {}, drivers, None if security else b"")
+    emulation = Emulation(deployment, routing, source, interpreter, options, traffic, equipment)
+    with emulation:
         span = _span(emulation, duration_s, warmup_s, until)
         schedule_faults(emulation, [faults] if isinstance(faults, str) else faults, span.duration_s)
         with ExitStack() as stack:

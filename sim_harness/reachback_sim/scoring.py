@@ -74,6 +74,7 @@ class Scorer:
             in_flight=tally.in_flight,
             dropped=tally.dropped,
             duplicates=tally.duplicates,
+            refused=dict(emulation.ledger.refused),
             app_errors=sum(each.status.app_errors for each in known if each.status),
             delay_s=tally.delay_s,
             max_delay_s=max_delay_s,

@@ -13,17 +13,18 @@ from ..wire.frame import (
     BROADCAST,
     MAX_FRAME,
     NO_RANK,
+    PROBE,
     SYNC_US,
     Frame,
     air_us,
 )
+from .security import Security
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..charge import ChargeCounter
-    from ..interfaces import Radio
+    from ..interfaces import Board
     from ..settings import Settings
-    from .schedule import Schedule
     from .timebase import Timebase
 
 
@@ -31,24 +32,25 @@ class Exchange:
     def __init__(
         self,
         settings: "Settings",
-        radio: "Radio",
-        schedule: "Schedule",
+        board: "Board",
         timebase: "Timebase",
         charge: "ChargeCounter",
     ) -> None:
         self._settings = settings
-        self._radio = radio
-        self._schedule = schedule
+        self._radio = board.radio
+        self._trace = board.trace
         self._timebase = timebase
         self._charge = charge
         self._from_us = self._window_us = self._sent_end_us = 0
+        self._answered_stamp = -1
 
-        self.incoming = Frame(settings.pan_id)
-        self.outgoing = Frame(settings.pan_id)
+        self.security = Security(settings, board, charge)
+        self.incoming = Frame(settings.pan_id, bool(settings.key))
+        self.outgoing = Frame(settings.pan_id, bool(settings.key))
         self.started_us = 0
         self.rssi_dbm = NO_RSSI
         self.collided = False
-        self.bad_frames = 0
+        self.bad_frames = self.forged_frames = self.replayed_frames = 0
 
         # What our frames say about us.
         self.rank = NO_RANK
@@ -66,12 +68,15 @@ class Exchange:
         self.listen(channel, ticks_add(self._timebase.start_us(slot), -guard_us), 2 * guard_us)
 
     def listen_for_ack(self, channel: int) -> None:
-        guard_us = self._schedule.ack_guard_us
-        from_us = ticks_add(self._sent_end_us, self._schedule.ack_delay_us - guard_us)
+        guard_us = self._settings.ack_guard_us
+        from_us = ticks_add(self._sent_end_us, self._settings.ack_delay_us - guard_us)
         self.listen(channel, from_us, 2 * guard_us)
 
     def heard(self) -> bool:
-        """After listening: True if `incoming` now holds a sound frame of our network."""
+        """After listening: True if `incoming` now holds the header of a frame of our network.
+
+        Nothing in it is to be believed before `is_for_us` or `is_genuine`.
+        """
         radio = self._radio
         length = radio.length
         self.collided = length == DAMAGED
@@ -82,10 +87,11 @@ class Exchange:
         self.started_us = ticks_add(radio.started_us, self._settings.clock_tick_us >> 1)
         waited_us = max(0, ticks_diff(self.started_us, self._from_us))
         # A damaged frame's length is unknown.
-        self._charge.listened(waited_us + air_us(length if length > 0 else MAX_FRAME // 2), 1)
+        size = length if length > 0 else MAX_FRAME // 2
+        self._charge.listened(waited_us + air_us(size) + size * self._settings.byte_transfer_us, 1)
         self.rssi_dbm = radio.rssi_dbm
         try:
-            self.incoming.parse(length)
+            self.incoming.parse_header(length)
         except WireError:
             self.count_bad_frame()
             return False
@@ -94,14 +100,35 @@ class Exchange:
     def count_bad_frame(self) -> None:
         self.bad_frames = (self.bad_frames + 1) & 0xFFFF
 
+    def is_genuine(self) -> bool:
+        """Open the frame heard. True if a holder of the key made it, at whatever time."""
+        if self.security.open(self.incoming):
+            self.incoming.parse_body()
+            return True
+        self.forged_frames = (self.forged_frames + 1) & 0xFFFF
+        if self._trace:
+            self._trace.refused("forged")
+        return False
+
     def is_for_us(self, slot: int) -> bool:
-        """True if the frame heard is addressed to us, and was made for this very slot."""
+        """True if the frame heard is genuine, addressed to us, and made for this very slot."""
         frame = self.incoming
-        return (
-            frame.dst == (BROADCAST if frame.kind == BEACON else self._settings.address)
-            and frame.stamp == self._timebase.round_stamp + slot
-            and frame.src != self._settings.address
-        )
+        address = self._settings.address
+        is_beacon = frame.kind == BEACON
+        if frame.dst != (BROADCAST if is_beacon else address) or not self.is_genuine():
+            return False
+        if (
+            frame.stamp == self._timebase.round_stamp + slot
+            # A second answer in one slot would repeat the first one's nonce.
+            and frame.stamp != self._answered_stamp
+            and frame.src != address
+            and (not is_beacon or frame.salt() == self.security.epoch)
+        ):
+            return True
+        self.replayed_frames = (self.replayed_frames + 1) & 0xFFFF
+        if self._trace:
+            self._trace.refused("replayed")
+        return False
 
     def heard_ack(self, slot: int, peer: int) -> bool:
         frame = self.incoming
@@ -124,25 +151,35 @@ class Exchange:
     def send_beacon(self, slot: int, advert: bytes = b"") -> None:
         self.begin(BEACON, self.level, BROADCAST, slot)
         self.outgoing.finish_beacon(
-            self._timebase.news_age(slot), self.rank_age, self.roll_call, advert
+            self.security.epoch,
+            self._timebase.news_age(slot),
+            self.rank_age,
+            self.roll_call,
+            advert,
         )
         self.send_in(slot, self._settings.beacon_channel, self._settings.power_dbm)
+
+    def begin_probe(self, peer: int, slot: int) -> None:
+        self.begin(PROBE, 0, peer, slot)
+        self.outgoing.finish_probe(self.security.draw_salt())
 
     def send_ack(self, slot: int, channel: int, verdict: int, copies: int) -> None:
         """Answer the frame just heard, a fixed time after its end."""
         frame = self.incoming
+        self._answered_stamp = frame.stamp
         offset_us = max(-0x7FFF, min(self.lateness_us(slot), 0x7FFF))
         self.begin(ACK, verdict | self.level, frame.src, slot)
         self.outgoing.finish_ack(
             self._timebase.news_age(slot), self.rank_age, self.roll_call, offset_us, copies
         )
-        at_us = ticks_add(self.started_us, air_us(frame.length) + self._schedule.ack_delay_us)
+        at_us = ticks_add(self.started_us, air_us(frame.length) + self._settings.ack_delay_us)
         # It follows too closely for the CPU to sleep before it.
         self._send(channel, self._settings.power_dbm, at_us, False)
 
     def _send(self, channel: int, power_dbm: int, at_us: int, after_sleep: bool) -> None:
         frame = self.outgoing
+        self.security.seal(frame)
         duration_us = air_us(frame.length)
         self._sent_end_us = ticks_add(at_us, duration_us)
-        self._charge.sent(duration_us, power_dbm, after_sleep)
+        self._charge.sent(frame.length, power_dbm, after_sleep)
         self._radio.send(frame.buffer, frame.length, channel, power_dbm, at_us)

@@ -133,6 +133,15 @@ class Neighbours:
             neighbour = self._add(address)
         return neighbour
 
+    def forget_unanswered(self) -> None:
+        """Their beacons may have been recordings."""
+        for neighbour in [each for each in self.all if not (each.acked or each.pinned)]:
+            self._remove(neighbour)
+
+    def _remove(self, neighbour: Neighbour) -> None:
+        self.all.remove(neighbour)
+        del self.by_address[neighbour.address]
+
     def _add(self, address: int) -> Neighbour:
         neighbour = self.by_address[address] = Neighbour(address)
         self.all.append(neighbour)
@@ -149,6 +158,5 @@ class Neighbours:
                 worst, worst_cost = neighbour, cost
         if worst is None:
             return False
-        self.all.remove(worst)
-        del self.by_address[worst.address]
+        self._remove(worst)
         return True

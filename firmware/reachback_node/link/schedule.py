@@ -7,7 +7,6 @@ from round to round, so two nodes never get in each other's way for long.
 """
 
 from ..compat import const
-from ..wire.frame import ACK_BYTES, MAX_FRAME, air_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,15 +24,7 @@ def wakeups_per_round(level: int) -> int:
 
 class Schedule:
     def __init__(self, settings: "Settings") -> None:
-        start_us = settings.wake_cpu_us + settings.radio_start_us
-        error_us = 3 * settings.jitter_us + 2 * settings.clock_tick_us
-        # Between two frames each side reads one and builds the next.
-        self.ack_delay_us = 2 * settings.frame_cpu_us + settings.radio_start_us + error_us
-        self.ack_guard_us = error_us
-        exchange_us = air_us(MAX_FRAME) + self.ack_delay_us + air_us(ACK_BYTES)
-        slot_us = exchange_us + 2 * settings.frame_cpu_us + start_us + 2 * settings.guard_us
-        self.slot_us = (slot_us + 999) // 1000 * 1000
-
+        self.slot_us = settings.slot_us
         self.shift = 9
         while self.slot_us << self.shift > _MAX_ROUND_US and self.shift > 5:
             self.shift -= 1

@@ -19,6 +19,7 @@ _SMOOTHING_ROUNDS = const(8)
 _LEAST_SHARE = const(3)  # of a small error that is followed, in sixteenths
 _RESYNC_S = const(65)
 _MAX_NEWS_AGE = const(0xFFFF)
+_OLD_NEWS_SLOTS = const(0xFFFFFF)
 
 
 class Timebase:
@@ -75,21 +76,22 @@ class Timebase:
     def wants_news(self) -> bool:
         return self.quiet_slots >= min(self._baseline_slots >> 2, self._resync_slots)
 
-    def adopt(self, stamp: int, started_us: int, news_age: int) -> bool:
-        """Take the time of a beacon heard while searching, unless its news is known to be old."""
-        news = ticks_add(stamp, -news_age)
-        if self._news >= 0 and 0 <= ticks_diff(self._news, news) <= _MAX_NEWS_AGE:
-            return False
+    def is_old(self, stamp: int, news_age: int) -> bool:
+        """Whether we have had that news, or fresher, in the last few days."""
+        behind_slots = ticks_diff(self._news, ticks_add(stamp, -news_age))
+        return self._news >= 0 and 0 <= behind_slots <= _OLD_NEWS_SLOTS
+
+    def adopt(self, stamp: int, started_us: int, news_age: int) -> None:
+        """Take the time of a beacon heard while searching."""
         slot = stamp & (self._slots - 1)
         self.round_uptime = ticks_add(self.uptime(self.slot_at(started_us)), -slot)
         self.round_stamp = stamp - slot
         self._drift = self._fraction = self._baseline_slots = self._unexplained_us = 0
         self._round_start_us = ticks_add(started_us, -slot * self._slot_us)
-        self._news = news
+        self._news = ticks_add(stamp, -news_age)
         self.quiet_slots = -slot
         self.calibrated = False
         self._widen_guard()
-        return True
 
     def correct(self, slot: int, later_us: int, news_age: int) -> bool:
         """Learn that a neighbour's `slot` began `later_us` after ours. True if that was news."""

@@ -19,11 +19,11 @@ Status = namedtuple(
     (
         "battery_mc", "used_mc", "used_uc", "period_ms", "parent", "rank", "table_version",
         "settled", "attempts", "sent", "offered", "receptions",
-        "bad_frames", "dropped", "app_errors",
+        "bad_frames", "dropped", "app_errors", "forged_frames", "replayed_frames",
     ),
 )  # fmt: skip
-_STATUS = "<IIHIHHHBHHHHHHH"
-_STATUS_BYTES = const(35)
+_STATUS = "<IIHIHHHBHHHHHHHHH"
+_STATUS_BYTES = const(39)
 
 # Counts and not ratios, so that the coordinator knows how far to trust them: frames `heard`
 # of those `expected` from the neighbour, and attempts `acked` of the `tries` towards it.

@@ -9,6 +9,9 @@ import json
 import sys
 from binascii import hexlify, unhexlify
 
+from reachback_node.ccm import Ccm
+from reachback_node.wire.frame import TAG_BYTES
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -54,6 +57,24 @@ class _Sensors:
         return value
 
 
+class _Aes:
+    """The build's own AES, or else the harness's. The harness charges for each block."""
+
+    def __init__(self, key: bytes) -> None:
+        self._key = _hex(key)
+        try:
+            self._aes = __import__("cryptolib").aes(key, 1)
+        except ImportError:
+            self._aes = None
+
+    def encrypt(self, source: "Any", target: "Any") -> None:
+        _tell("ciphered", len(source) // 16)
+        if self._aes:
+            self._aes.encrypt(source, target)
+        else:
+            target[:] = unhexlify(_ask("encrypt", self._key, _hex(source)))
+
+
 class Board:
     """It is its own clock, storage, random source, serial port and trace."""
 
@@ -73,6 +94,15 @@ class Board:
 
     def sleep_until(self, ticks_us: int) -> None:
         self._wait(ticks_us)
+
+    def stop(self) -> None:
+        raise SystemExit
+
+    def restart(self, error: Exception) -> None:
+        raise error
+
+    def cipher(self, key: bytes) -> Ccm:
+        return Ccm(_Aes(key), TAG_BYTES)
 
     def ticks_us(self) -> "Any":
         return _ask("ticks_us")
@@ -98,6 +128,15 @@ class Board:
 
     def sensed(self) -> None:
         _tell("sensed")
+
+    def ended_round(self) -> None:
+        _tell("ended_round")
+
+    def sending(self, is_reading: bool) -> None:
+        _tell("sending", is_reading)
+
+    def refused(self, cause: str) -> None:
+        _tell("refused", cause)
 
     def searched(self, edges: int) -> None:
         _tell("searched", edges)

@@ -13,6 +13,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
 import reachback_node
 from reachback._files import shipped
 from reachback.errors import ReachbackError
@@ -20,7 +22,7 @@ from reachback_node.wire.frame import MAX_FRAME
 from reachback_sim.applications import AppSource
 
 if TYPE_CHECKING:
-    from reachback_node.interfaces import Board
+    from reachback_sim.board import Board
 
 _CURE = "Install Reachback's extra `test`, which brings it."
 
@@ -55,6 +57,10 @@ class UnixProcess:
             "print": print,
             "attached": trace.attached,
             "sensed": trace.sensed,
+            "ciphered": board.ciphered,
+            "ended_round": trace.ended_round,
+            "sending": trace.sending,
+            "refused": trace.refused,
             "searched": trace.searched,
             "received": trace.received,
             "taken": trace.taken,
@@ -66,6 +72,7 @@ class UnixProcess:
             "read": lambda: board.serial.read().hex(),
             "load": self._load,
             "sensor": self._sensor,
+            "encrypt": _encrypt,
         }
 
     def step(self) -> int:
@@ -154,6 +161,11 @@ class WasiProcess(UnixProcess):
         # run by itself: the heap is ample, and the board collects between two steps.
         launcher = Path(__file__).with_name("wasi.py")
         return [sys.executable, str(launcher), str(flash), "-X", "heapsize=8M", "main.py"]
+
+
+def _encrypt(key: str, blocks: str) -> str:
+    aes = Cipher(algorithms.AES(bytes.fromhex(key)), modes.ECB())
+    return aes.encryptor().update(bytes.fromhex(blocks)).hex()
 
 
 def _install(flash: Path, settings: dict[str, Any], app: AppSource | None) -> None:

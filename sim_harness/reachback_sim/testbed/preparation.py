@@ -63,6 +63,7 @@ def prepare(
         emulation = Emulation(adjusted, settings.routing, app, options=rules)
     for board in emulation.boards.values():
         board.settings["pan_id"] = settings.pan_id
+        board.settings["key"] = site.key().hex()
     return site, emulation
 
 

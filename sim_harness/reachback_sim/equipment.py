@@ -1,0 +1,60 @@
+"""What the nodes of an emulation are built from, beyond the deployment's one board."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from os import PathLike
+from pkgutil import resolve_name
+
+from reachback.board import PaperBoard, RadioBoard
+from reachback.board_reader import load_board
+from reachback.deploy import find_node
+from reachback.deployment import Deployment
+from reachback.errors import InputError
+from reachback.network import NodeId
+from reachback_sim.board import Board
+
+
+def key_from_seed(seed: int) -> bytes:
+    return sha256(f"reachback emulation {seed}".encode()).digest()[:16]
+
+
+@dataclass(frozen=True)
+class Equipment:
+    node_boards: Mapping[NodeId, str | PathLike[str]] = field(default_factory=dict)
+    drivers: bool = False
+    key: bytes | None = field(default=None, repr=False)
+    """None: from the seed. Empty: no security."""
+    clear_channel_check: bool = False
+
+    def fit(self, deployment: Deployment) -> tuple[Deployment, dict[NodeId, RadioBoard]]:
+        """Return the deployment and each node's board, all with slots that fit the slowest."""
+        usual = _emulable(deployment.board)
+        own = {
+            find_node(deployment.network, node, "node of --node-board"): _emulable(load_board(name))
+            for node, name in self.node_boards.items()
+        }
+        kinds = [usual, *own.values()]
+        own = {node: board.beside(kinds) for node, board in own.items()}
+        usual = usual.beside(kinds) if own else usual
+        profiles = {node: own.get(node, usual) for node in deployment.network.nodes}
+        return replace(deployment, board=usual), profiles
+
+    def board_type(self, interpreter: str) -> type[Board]:
+        if not self.drivers:
+            return Board
+        if interpreter != "cpython":
+            raise InputError("the chip models run on CPython only", "Leave out --interpreter")
+        board_type: type[Board] = resolve_name("reachback_sim.chips.board:ChipBoard")
+        return board_type
+
+
+def _emulable(board: RadioBoard | PaperBoard) -> RadioBoard:
+    if not isinstance(board, RadioBoard):
+        raise InputError(
+            f"the board {board.name} is a paper's model, with no timings to emulate",
+            "Use it with plan, or emulate a real one such as nrf52840-dk",
+        )
+    return board
