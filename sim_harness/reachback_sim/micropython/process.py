@@ -15,9 +15,8 @@ from typing import TYPE_CHECKING, Any
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-import reachback_node
-from reachback._files import shipped
 from reachback.errors import ReachbackError
+from reachback.image import build_image
 from reachback_node.wire.frame import MAX_FRAME
 from reachback_sim.applications import AppSource
 
@@ -169,11 +168,12 @@ def _encrypt(key: str, blocks: str) -> str:
 
 
 def _install(flash: Path, settings: dict[str, Any], app: AppSource | None) -> None:
-    package = Path(reachback_node.__file__).parent
-    shutil.copytree(package, flash / package.name, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(shipped("firmware/main.py"), flash)
-    shutil.copy(Path(__file__).with_name("piped_board.py"), flash)
-    if app is not None:
-        (flash / "app.py").write_bytes(app.source)
-    values = settings | {"board_module": "piped_board", "app": app is not None}
-    (flash / "settings.json").write_text(json.dumps(values))
+    files = build_image(
+        settings | {"board_module": "piped_board"},
+        app and app.source,
+        extra_modules=("reachback_node.ccm",),
+    )
+    files["piped_board.py"] = Path(__file__).with_name("piped_board.py").read_bytes()
+    for path, content in files.items():
+        (flash / path).parent.mkdir(parents=True, exist_ok=True)
+        (flash / path).write_bytes(content)

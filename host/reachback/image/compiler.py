@@ -1,0 +1,55 @@
+"""Compiles to MicroPython's bytecode with mpy-cross."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+import tempfile
+from functools import lru_cache
+from importlib.util import decode_source
+from pathlib import Path
+
+import mpy_cross  # type: ignore[import-untyped]
+
+from reachback.errors import InputError, ReachbackError
+
+_APP_FILE = "app.py"
+_CURE = "Mend the application"
+
+
+class _Rejected(ReachbackError):
+    """Its text is what mpy-cross said."""
+
+
+@lru_cache(maxsize=512)
+def compile_module(source: str, name_in_tracebacks: str) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="reachback-") as folder:
+        Path(folder, "in.py").write_text(source, encoding="utf-8")
+        arguments = ("-s", name_in_tracebacks, "-o", "out.mpy", "in.py")
+        try:
+            compiler = mpy_cross.run(
+                *arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+            )
+        except OSError as error:
+            raise ReachbackError(
+                f"mpy-cross did not start: {error}. Install Reachback again."
+            ) from None
+        said = compiler.communicate()[0].decode(errors="replace").strip()
+        if compiler.returncode:
+            raise _Rejected(said)
+        return Path(folder, "out.mpy").read_bytes()
+
+
+def compile_app(source: bytes) -> bytes:
+    """The file may be saved in any way that CPython reads. MicroPython itself needs plain UTF-8."""
+    try:
+        text = decode_source(source)
+    except (SyntaxError, UnicodeError, LookupError):
+        raise InputError("it is not UTF-8 text", "Save it as UTF-8", _APP_FILE) from None
+    try:
+        return compile_module(text, _APP_FILE)
+    except _Rejected as rejection:
+        said = str(rejection)
+        line = re.search(r", line (\d+)", said)
+        problem = f"MicroPython cannot compile it ({said.rpartition(chr(10))[2]})"
+        raise InputError(problem, _CURE, _APP_FILE, int(line[1]) if line else None) from None
