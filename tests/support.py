@@ -2,13 +2,18 @@
 
 import shutil
 import sys
+from contextlib import suppress
+from operator import xor
 from pathlib import Path
 
 import pytest
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
 from reachback.deploy import deploy
 from reachback.network import Link, Network, Node
 from reachback.routings import RoutingOptions
+from reachback_node.wire import frame
 from reachback_sim.applications import load_app
 from reachback_sim.emulation import Emulation
 from reachback_sim.scoring import Scorer
@@ -65,3 +70,37 @@ def cut(emulation, one, other):
     radios = emulation.boards[one].radio, emulation.boards[other].radio
     emulation.medium.set_link(*radios, None)
     emulation.medium.set_link(*reversed(radios), None)
+
+
+class Eavesdropper:
+    """Opens frames with the key, by docs/protocol.md and without the firmware's security code."""
+
+    def __init__(self, key):
+        self._ccm = AESCCM(key, 4)
+        self._epochs = []
+        self._challenges = {}
+        self.nonce = None
+
+    def open(self, sent):
+        heard = frame.Frame(0x5242, True)
+        heard.buffer[: len(sent)] = sent
+        heard.parse_header(len(sent))
+        clear = frame.header_bytes(heard.kind)
+        if heard.kind == frame.BEACON and heard.salt() not in self._epochs:
+            self._epochs.insert(0, heard.salt())
+        if heard.kind == frame.PROBE:
+            self._challenges[heard.src] = heard.stamp, heard.salt()
+        stamp, challenge = self._challenges.get(
+            heard.dst if heard.kind == frame.ACK else heard.src, (-1, b"")
+        )
+        if stamp != heard.stamp:
+            challenge = bytes(6)
+        for epoch in self._epochs:
+            self.nonce = bytes(map(xor, epoch, challenge)) + sent[7:14]
+            with suppress(InvalidTag):
+                heard.buffer[clear : len(sent) - 4] = self._ccm.decrypt(
+                    self.nonce, sent[clear:], sent[3:clear]
+                )
+                heard.parse_body()
+                return heard
+        return None

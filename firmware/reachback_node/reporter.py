@@ -2,7 +2,7 @@
 
 from .compat import const
 from .wire.frame import NOBODY
-from .wire.packet import LINKS, NAMES, STATUS
+from .wire.packet import APP_ERROR, LINKS, NAMES, STATUS
 from .wire.reports import LINKS_PER_PACKET, LinkReport, Status, pack_links, pack_status
 
 TYPE_CHECKING = False
@@ -22,9 +22,11 @@ class Reporter:
     def __init__(self, node: "Sensor") -> None:
         self._node = node
         self._status_gap = self._links_gap = self._status_round = self._links_round = 0
+        self._error_sent = b""
 
     def report_everything(self) -> None:
         node = self._node
+        self._error_sent = b""
         for neighbour in node.neighbours.all:
             neighbour.reported = -1
         node.sampler.name_parts_sent = 0
@@ -49,6 +51,9 @@ class Reporter:
 
         if node.neighbours.round >= self._status_round and uplink.has_room():
             uplink.add_report(STATUS, pack_status(self._status()), uptime)
+            if sampler.last_error != self._error_sent:
+                self._error_sent = sampler.last_error
+                uplink.add_report(APP_ERROR, self._error_sent, uptime)
             self._status_round = self._after(self._status_gap)
             self._status_gap = min(2 * self._status_gap, _STATUS_GAP_ROUNDS)
 

@@ -1,6 +1,6 @@
 """Runs the user's application: readings on time, and messages as they come.
 
-An application that raises is counted, and its node goes on relaying.
+An application that raises is reported, and its node goes on relaying.
 """
 
 from .compat import ticks_add, ticks_diff
@@ -35,6 +35,7 @@ class Sampler:
         self.name_parts: "list[bytes]" = []
         self.name_parts_sent = 0
         self.errors = 0
+        self.last_error = b""
 
     def start_app(self) -> None:
         self.call("start", self._node.uplink.peers or _NoPeers())
@@ -85,8 +86,8 @@ class Sampler:
                 self._names, self._names_id = names, names_id(joined)
                 self.name_parts, self.name_parts_sent = pack_names(joined), 0
             length = write_reading(self._body, self._names_id, [values[name] for name in names])
-        except Exception:
-            self.errors = (self.errors + 1) & 0xFFFF
+        except Exception as error:
+            self._note(error, "read")
             return
         node.uplink.add_reading(memoryview(self._body)[:length], uptime, self._cell_queue)
 
@@ -97,7 +98,14 @@ class Sampler:
             return NO_HANDLER
         try:
             handler(*arguments)
-        except Exception:
-            self.errors = (self.errors + 1) & 0xFFFF
+        except Exception as error:
+            self._note(error, name)
             return HANDLER_RAISED
         return DONE
+
+    def _note(self, error: Exception, where: str) -> None:
+        self.errors = (self.errors + 1) & 0xFFFF
+        text = where + ": " + type(error).__name__ + ": " + str(error)
+        self.last_error = text.encode()[:MAX_BODY]
+        if self.errors == 1:
+            self._node.reporter.report_status()

@@ -78,7 +78,7 @@ class Uplink:
             self.add(queue, READING, seq, body, uptime)
 
     def add_report(self, kind: int, body: bytes, uptime: int) -> None:
-        """Only while `has_room`."""
+        """Only while `has_room`, or right after a report that had."""
         self._report_seq = (self._report_seq + 1) & WRAP_MASK
         self.add(self.queue, kind, self._report_seq, body, uptime)
 

@@ -15,6 +15,8 @@ class NodeResult:
     id: NodeId
     joined: bool
     joined_s: float | None
+    app_error: str | None
+    """What its application last raised, as reported to the coordinator."""
     generated: int
     delivered: int
     mean_current_a: float

@@ -102,12 +102,14 @@ class Scorer:
                 CAUSES, start.by_cause_c, end.by_cause_c, strict=True
             )
         }
+        known = self._emulation.coordinator.nodes.get(board.address)
         current_a = sum(by_cause_a.values())
         left_s = (board.battery_c - board.used_c()) / current_a if current_a else math.inf
         return NodeResult(
             id=node,
             joined=board.has_parent or (board.emptied_s is not None and board.joined_s is not None),
             joined_s=board.joined_s,
+            app_error=known.app_error if known else None,
             generated=tally.generated[board.address],
             delivered=tally.delivered[board.address],
             mean_current_a=current_a,

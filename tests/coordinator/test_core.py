@@ -52,7 +52,7 @@ class Sink:
     def status(self, node, used_mc=0):
         self.nodes.add(node)
         status = Status(
-            9_000_000, used_mc, 0, 5000, 0xFFFE, 0, self.versions.get(node, 0), *[0] * 8
+            9_000_000, used_mc, 0, 5000, 0xFFFE, 0, self.versions.get(node, 0), *[0] * 10
         )
         self.up(packet.STATUS, node, pack_status(status))
 

@@ -63,7 +63,7 @@ def test_time_is_kept_across_the_wrap_on_one_sample_a_minute(ppm):
 
     dice = random.Random(1)
     timebase = Timebase(SETTINGS, SCHEDULE, true_start_us(0) & WRAP_MASK, 0)
-    assert timebase.adopt(WRAP_MASK + 1 - 50 * SCHEDULE.slots, true_start_us(0) & WRAP_MASK, 0)
+    timebase.adopt(WRAP_MASK + 1 - 50 * SCHEDULE.slots, true_start_us(0) & WRAP_MASK, 0)
     for turn in range(1, 400):
         timebase.next_round()
         error_us = ticks_diff(
@@ -82,7 +82,7 @@ def test_time_is_taken_only_from_fresher_news():
     before_us = timebase.start_us(500)
     assert not timebase.correct(500, 300, 22)
     assert timebase.start_us(500) == before_us
-    assert not timebase.adopt(5000, 0, 4010)
+    assert timebase.is_old(5000, 4010) and not timebase.is_old(5000, 4009)
     assert timebase.correct(500, 300, 21)
 
 

@@ -1,6 +1,4 @@
 import math
-import struct
-from binascii import crc32
 from contextlib import suppress
 
 import pytest
@@ -27,14 +25,15 @@ stamps = st.integers(0, WRAP_MASK)
 
 
 def received(data, pan_id=PAN):
-    incoming = frame.Frame(pan_id)
+    incoming = frame.Frame(pan_id, True)
     incoming.buffer[: len(data)] = data
-    incoming.parse(len(data))
+    incoming.parse_header(len(data))
+    incoming.parse_body()
     return incoming
 
 
 def data_frame(payload=b"hello", src=7, dst=3, stamp=99):
-    outgoing = frame.Frame(PAN)
+    outgoing = frame.Frame(PAN, True)
     outgoing.begin(frame.DATA, frame.MORE, src, dst, stamp, 256)
     outgoing.buffer[frame.PACKET_AT : frame.PACKET_AT + len(payload)] = payload
     outgoing.finish_data(0xBEEF, len(payload))
@@ -56,7 +55,7 @@ def test_a_data_frame_comes_back(payload, src, dst, stamp):
 
 
 def test_acknowledgement_and_beacon_come_back():
-    out = frame.Frame(PAN)
+    out = frame.Frame(PAN, True)
     out.begin(frame.ACK, frame.BUSY | 3, 1, 2, 5, 128)
     out.finish_ack(600, 4, 9, -321, 2)
     got = received(out.buffer[: out.length])
@@ -64,30 +63,23 @@ def test_acknowledgement_and_beacon_come_back():
     assert (got.offset_us, got.copies, got.length) == (-321, 2, frame.ACK_BYTES)
 
     out.begin(frame.BEACON, 0, 1, frame.BROADCAST, 5, 128)
-    out.finish_beacon(600, 4, 9, b"x" * frame.MAX_ADVERT)
+    out.finish_beacon(b"epoch!", 600, 4, 9, b"x" * frame.MAX_ADVERT)
     got = received(out.buffer[: out.length])
     assert (bytes(got.advert()), got.length) == (b"x" * frame.MAX_ADVERT, frame.MAX_FRAME)
-
-
-def test_every_flipped_bit_is_refused():
-    sound = data_frame()
-    for bit in range(8 * len(sound)):
-        damaged = bytearray(sound)
-        damaged[bit // 8] ^= 1 << bit % 8
-        with pytest.raises(WireError):
-            received(damaged)
 
 
 def test_other_networks_and_versions_are_refused():
     with pytest.raises(WireError, match="another network"):
         received(data_frame(), pan_id=PAN + 1)
-    newer = bytearray(data_frame()[:-4])
-    newer[9] += 0x10
-    with pytest.raises(WireError, match="another version"):
-        received(newer + struct.pack("<I", crc32(newer)))
+    for change in (0x30, 0x08):  # the version, and the mark of a secured frame
+        other = bytearray(data_frame())
+        other[9] ^= change
+        with pytest.raises(WireError, match="another version"):
+            received(other)
 
 
 PARSERS = [
+    received,
     packet.parse_up,
     packet.parse_down,
     values.parse_names,

@@ -186,6 +186,9 @@ def test_an_application_that_raises_is_reported_and_its_node_relays(tmp_path):
     result = run_for(emulation, 600)
     assert [node.generated for node in result.nodes] == [0, 20]
     assert result.delivered >= 19 and result.app_errors > 10
+    assert (
+        result.nodes[0].app_error.startswith("read: KeyError: ") and not result.nodes[1].app_error
+    )
 
 
 def test_commands_reach_a_node_and_outlast_its_reboot():

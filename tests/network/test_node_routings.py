@@ -10,7 +10,7 @@ import reachback_sim
 from reachback.errors import InputError
 from reachback_node.wire import frame, packet, records
 from reachback_sim.meter import DATA
-from support import cut, emulation_of, line, network_of, node_of, run_for
+from support import Eavesdropper, cut, emulation_of, line, network_of, node_of, run_for
 
 DIAMOND = network_of(
     {(0, 1): 1, (0, 2): 1} | {(r, leaf): 1 for r in (1, 2) for leaf in range(3, 7)}
@@ -152,10 +152,10 @@ def test_no_packet_circles_while_links_fail_and_floods_come_late(routing, traffi
     )
     crossings = defaultdict(set)
 
+    eavesdropper = Eavesdropper(emulation.key)
+
     def watch(sent):
-        heard = frame.Frame(0x5242)
-        heard.buffer[: len(sent.frame)] = sent.frame
-        heard.parse(len(sent.frame))
+        heard = eavesdropper.open(sent.frame)
         if heard.kind == frame.DATA and not heard.packet()[0] & packet.DOWNWARD:
             *key, hops, ceiling, _ = packet.parse_up(heard.packet())
             crossings[tuple(key)].add((hops, heard.src, heard.dst, (ceiling >> 13, ceiling > 0)))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 NEVER = const(0x7FFF)  # a slot beyond every round
 ALWAYS_ON = const(15)  # the sink's wake-up level
 LEAST_WAKEUPS = const(4)
-_MAX_ROUND_US = const(12_000_000)
+_MAX_ROUND_US = const(15_000_000)
 
 
 def wakeups_per_round(level: int) -> int:

@@ -20,6 +20,7 @@ STATUS = const(0x03)
 LINKS = const(0x04)
 ANSWER = const(0x05)
 COSTS = const(0x06)
+APP_ERROR = const(0x07)  # body: text
 SIDEWAYS = const(0x40)  # with an upward header, but for the node that its body names first
 PEER = const(0x41)
 PEER_CONTROL = const(0x42)

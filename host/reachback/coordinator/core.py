@@ -141,6 +141,8 @@ class Coordinator:
         elif kind == packet.COSTS:
             node.add_front(self.line.now_s - age_s, parse_front(body))
             self._has_news = True
+        elif kind == packet.APP_ERROR:
+            node.app_error = body.decode(errors="replace")
         elif kind == packet.ANSWER:
             if self.commander.on_answer(origin, body) == commands.RETIRE:
                 node.retire()

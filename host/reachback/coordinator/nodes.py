@@ -25,6 +25,8 @@ class KnownNode:
     status: Status | None = None
     status_s: float = 0.0
     boot: int | None = None
+    app_error: str | None = None
+    """What its application last raised, since it booted. The text is the node's."""
     front: list[tuple[tuple[int, int, int], int]] = field(default_factory=list)
     """Under LR-ENR and HR-ENR: its label and next hop for each path length."""
     _front_s: float = -math.inf
@@ -68,6 +70,8 @@ class KnownNode:
     ) -> None:
         if self.status is not None and made_s < self.status_s:
             return
+        if not status.app_errors:
+            self.app_error = None
         self.status, self.status_s, self.boot = status, made_s, boot
         if not status.settled:
             self._window_start = None
