@@ -31,7 +31,7 @@ class ChargeCounter:
         settings = self._settings
         self._starts += 1
         self._cpu_us += settings.frame_cpu_us + (settings.wake_cpu_us if after_sleep else 0)
-        self._receive_us += length * settings.byte_transfer_us
+        self._receive_us += length * settings.byte_transfer_us + settings.channel_check_us
         self._add(
             air_us(length),
             settings.cpu_ua + settings.radio_support_ua + settings.transmit_ua[power_dbm],

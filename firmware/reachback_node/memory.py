@@ -14,6 +14,8 @@ _NAME = "state"
 _FORMAT = const(1)
 _FIELDS = "<BHIII"
 _FIELD_BYTES = const(15)
+_SAVES_PER_BATTERY = const(256)
+_LEAST_UNSAVED_MC = const(1000)
 
 
 class Memory:
@@ -22,7 +24,10 @@ class Memory:
         self._storage = storage
         record = storage.load(_NAME) or b""
         fields = record[:_FIELD_BYTES]
-        if record == _sealed(fields) and len(fields) == _FIELD_BYTES and fields[0] == _FORMAT:
+        self.is_new = (
+            len(fields) < _FIELD_BYTES or record != _sealed(fields) or fields[0] != _FORMAT
+        )
+        if not self.is_new:
             _, boot, used_mc, period_ms, battery_mc = unpack_from(_FIELDS, fields)
         else:
             # A board flashed anew must not repeat the boot numbers of its earlier life, or
@@ -31,10 +36,17 @@ class Memory:
         self.boot: int = (boot + 1) & 0xFFFF
         self.period_ms: int = period_ms or settings.period_ms
         self.battery_mc: int = battery_mc or settings.battery_mc
+        self._used_at_boot_mc: int = used_mc
         self.save(used_mc)
+
+    def is_behind(self, used_mc: int) -> bool:
+        """Saves come at doubling gaps, so a node that often reboots still counts most of its use."""
+        gap_mc = min(self.used_mc - self._used_at_boot_mc, self.battery_mc // _SAVES_PER_BATTERY)
+        return used_mc - self.used_mc > max(_LEAST_UNSAVED_MC, gap_mc)
 
     def save(self, used_mc: int) -> None:
         self.used_mc = used_mc
+        self._used_at_boot_mc = min(self._used_at_boot_mc, used_mc)
         # Zero stands for "as in the settings", so that new settings take effect.
         period_ms = 0 if self.period_ms == self._settings.period_ms else self.period_ms
         battery_mc = 0 if self.battery_mc == self._settings.battery_mc else self.battery_mc

@@ -4,7 +4,7 @@ This file decides what each slot is for. The parts that it calls on do the work.
 """
 
 from .commands import Commands
-from .compat import const, ticks_diff
+from .compat import ticks_diff
 from .link.discovery import Discovery
 from .link.neighbours import Neighbours
 from .link.schedule import ALWAYS_ON, NEVER
@@ -29,9 +29,6 @@ if TYPE_CHECKING:
     from .routing import Scheme
     from .settings import Settings
     from .wire.packet import Bytes
-
-_SAVES_PER_BATTERY = const(256)
-_LEAST_UNSAVED_MC = const(1000)
 
 
 class Sensor(Station):
@@ -123,7 +120,7 @@ class Sensor(Station):
         up, down, probe = sender.up, self.down, sender.probe
         self._begin_round(slot)
         key = schedule.key(self.settings.address, self.timebase.round_stamp)
-        beacon_slot = schedule.beacon_slot(key) if self.tree.parent else NEVER
+        beacon_slot = schedule.beacon_slot(key) if self.security.is_proven else NEVER
         while True:
             level = ALWAYS_ON if receiver.burst else receiver.wakeups.kept_level
             is_proven = self.security.is_proven
@@ -187,8 +184,7 @@ class Sensor(Station):
         self.neighbours.round += 1
         self.receiver.next_round()
         self.sender.next_round()
-        unsaved_mc = self.charge.used_mc - self.memory.used_mc
-        if unsaved_mc > max(_LEAST_UNSAVED_MC, self.memory.battery_mc // _SAVES_PER_BATTERY):
+        if self.memory.is_behind(self.charge.used_mc):
             # Writing to flash takes several slots, and a deadline's cell must not be among them.
             busy_slots = self.settings.store_cpu_us // self.schedule.slot_us + 1
             if not self.timetable or self.timetable.next_slot(0) > busy_slots:

@@ -3,6 +3,7 @@
 from binascii import unhexlify
 
 from .compat import const
+from .wire.frame import CHANNEL_CHECK_US
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ class Settings:
         self.is_sink: bool = values["role"] == "sink"
         self.pan_id: int = values["pan_id"]
         self.key = unhexlify(values["key"])  # empty on a site without security
+        self.channel_check_us = CHANNEL_CHECK_US if values["clear_channel_check"] else 0
         self.beacon_channel: int = values["beacon_channel"]
         self.data_channels: list[int] = values["data_channels"]
         self.cell_channel: int = values["cell_channel"]

@@ -4,6 +4,7 @@ from .bridge import Bridge
 from .compat import ticks_add, ticks_diff
 from .link.schedule import ALWAYS_ON, NEVER
 from .ports import RADIO
+from .resume import resume
 from .station import NOT_SENT, Station
 from .wire.frame import ACCEPTED
 from .wire.packet import TABLE, after_first_hop, parse_down
@@ -21,8 +22,6 @@ class Sink(Station):
         self.exchange.rank = 0
         self.exchange.level = ALWAYS_ON
         self.exchange.roll_call = board.random.getrandbits(8)
-        self.security.epoch = self.security.draw_salt()
-        self.security.is_proven = True
         self.bridge = Bridge(self)
         self.queues.append(self.bridge.queue)
 
@@ -41,18 +40,29 @@ class Sink(Station):
         return ACCEPTED
 
     def run(self) -> "Steps":
+        if not self.memory.is_new:
+            # Only then is the network's time that of this board's crystal.
+            yield from resume(self)
+        if not self.security.is_proven:
+            self.security.begin_epoch(self.memory.boot)
+        slot = self._next_slot()
         while True:
-            yield from self._round()
+            yield from self._round(slot)
+            slot = 0
             self.end_round()
 
-    def _round(self) -> "Steps":
+    def _next_slot(self) -> int:
+        """The first that has not begun yet."""
+        now_us = self.board.clock.ticks_us()
+        return max(0, self.timebase.slot_at(ticks_add(now_us, self.schedule.slot_us >> 1)))
+
+    def _round(self, slot: int) -> "Steps":
         schedule = self.schedule
         timebase = self.timebase
         exchange = self.exchange
         key = schedule.key(self.settings.address, timebase.round_stamp)
         beacon_slot = schedule.beacon_slot(key)
-        self.bridge.say_hello(timebase.round_uptime)
-        slot = 0
+        self.bridge.say_hello(timebase.uptime(slot))
         while slot < schedule.slots:
             self.bridge.poll(timebase.uptime(slot))
             self.aim_down(slot)
@@ -77,8 +87,6 @@ class Sink(Station):
                     heard_slot = timebase.slot_at(exchange.started_us)
                     if self.acknowledge(heard_slot, channel) != NOT_SENT:
                         yield RADIO
-                # The first slot that has not begun yet.
-                now_us = ticks_add(self.board.clock.ticks_us(), schedule.slot_us >> 1)
-                slot = max(slot, timebase.slot_at(now_us))
+                slot = max(slot, self._next_slot())
                 continue
             slot += 1

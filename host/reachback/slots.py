@@ -23,7 +23,7 @@ def slot_layout(board: RadioBoard) -> SlotLayout:
     # Between two frames each side reads one and builds the next.
     turn_us = max(
         _handling_us(each, frame.MAX_FRAME) + _handling_us(each, frame.ACK_BYTES)
-        + each.radio_start_us
+        + each.radio_start_us + frame.CHANNEL_CHECK_US
         for each in timings
     )  # fmt: skip
     ack_delay_us = turn_us + error_us

@@ -50,6 +50,8 @@ class Board:
         self.battery_c = battery_c
         self.firmware: Firmware | None = None
         self.has_parent = self.is_broken = False
+        self.outages = 0
+        """While above 0, the board has no power."""
         self.joined_s: float | None = None
         self.emptied_s: float | None = None
         self._world = world
@@ -67,13 +69,18 @@ class Board:
         self.radio = Radio(
             self.address, profile, events, world.medium, self.clock, self.meter, hardware, self._run
         )
+        self.radio.checks_channel = settings["clear_channel_check"]
         self.storage = Flash(profile, self.clock)
         self.random = Random(f"{seed} firmware")
         self.serial = SerialPort(events)
         self.trace = self
 
     def power_on(self, _: None = None) -> None:
-        if self.firmware is None and self.emptied_s is None and not self.is_broken:
+        if (
+            self.firmware is None
+            and self.emptied_s is None
+            and not (self.is_broken or self.outages)
+        ):
             self.clock.free_us = self._on_since_us = self._events.now_us
             self.firmware = self.interpreter(self.settings, self, self._app)
             self._run()

@@ -83,13 +83,15 @@ def _node_boards(_: click.Context, __: click.Parameter, pairs: Sequence[str]) ->
     help="Give one node another board than --board. Any number of these.",
 )
 @click.option("--security/--no-security", default=True, help="Default: on, with the seed's key.")
+@click.option("--clear-channel-check", is_flag=True, help="Send nothing into a busy channel.")
 @click.option(
     "--fault",
     "faults",
     multiple=True,
     metavar="FAULT",
-    help="Any number of kill:7@30m, reboot:7@30m, cut:7@30m+10m, serial@30m+5m, restart-host@30m.",
+    help="Any number of these, such as kill:7@30m, reboot:7@30m, cut:7@30m+10m or serial@30m+5m.",
 )
+@click.option("--replay", is_flag=True, help="Let the links follow a K7 trace over time.")
 @click.option("--pcap", type=OUTPUT_FILE, help="Write every frame sent, for Wireshark.")
 @json_option
 @report_option

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from math import prod
 from random import Random
 from typing import TYPE_CHECKING
 
@@ -54,7 +55,8 @@ class Medium:
         self._chance = random.random
         self._modelled = modelled
         self._links: dict[Radio, dict[Radio, Link]] = {}
-        self._links_by_power: dict[tuple[Radio, int], dict[Radio, Link]] = {}
+        self._links_by_power: dict[Radio, dict[int, dict[Radio, Link]]] = {}
+        self._odds: dict[tuple[Radio, Radio], dict[object, float]] = {}
         self._shields: Counter[Radio] = Counter()
         self._in_the_air: list[Transmission] = []
 
@@ -64,7 +66,15 @@ class Medium:
             links.pop(receiver, None)
         else:
             links[receiver] = link
-        self._links_by_power.clear()
+        self._links_by_power.pop(sender, None)
+
+    def disturb(self, sender: Radio, receiver: Radio, cause: object, factor: float) -> None:
+        """Multiply the odds that a frame arrives. Factors of different causes multiply."""
+        factors = self._odds.setdefault((sender, receiver), {})
+        factors[cause] = factor
+        if factor == 1:
+            del factors[cause]
+        self._links_by_power.pop(sender, None)
 
     def shield(self, radio: Radio, change: int) -> None:
         """While a radio's count is above 0, no frame that is prepared leaves it or reaches it."""
@@ -72,14 +82,17 @@ class Medium:
         self._links_by_power.clear()
 
     def links_from(self, sender: Radio, power_dbm: int) -> dict[Radio, Link]:
-        links = self._links_by_power.get((sender, power_dbm))
-        if links is None:
-            change_db = power_dbm - self._board.power_dbm
-            links = self._links_by_power[sender, power_dbm] = {
-                receiver: link_at_power(link, change_db, self._board, modelled=self._modelled)
-                for receiver, link in self._links.get(sender, {}).items()
-                if not self._shields[sender] and not self._shields[receiver]
-            }
+        try:
+            return self._links_by_power[sender][power_dbm]
+        except KeyError:
+            links = self._links_by_power.setdefault(sender, {})[power_dbm] = {}
+        change_db = power_dbm - self._board.power_dbm
+        for receiver, link in self._links.get(sender, {}).items():
+            factors = self._odds.get((sender, receiver))
+            odds = prod(factors.values()) if factors else 1
+            if odds and not self._shields[sender] and not self._shields[receiver]:
+                link = link_at_power(link, change_db, self._board, modelled=self._modelled)
+                links[receiver] = link if odds == 1 else _with_odds(link, odds)
         return links
 
     def start(self, sent: Transmission) -> None:
@@ -130,3 +143,7 @@ class Medium:
             elif self._chance() < rival.pdr:
                 return False
         return True
+
+
+def _with_odds(link: Link, factor: float) -> Link:
+    return Link(factor * link.pdr / (factor * link.pdr + 1 - link.pdr), link.rssi_dbm)

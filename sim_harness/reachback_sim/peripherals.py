@@ -65,6 +65,8 @@ class SerialPort:
 
     def __init__(self, events: Events) -> None:
         self.host: Callable[[bytes], bytes] | None = None
+        self.noises: list[Callable[[bytes], bytes]] = []
+        """Each may change what passes, in either direction."""
         self._events = events
         self._inbox = b""
         self._outages = 0
@@ -86,4 +88,9 @@ class SerialPort:
 
     def _reach_host(self, data: bytes) -> None:
         if self.host is not None and not self._outages:
-            self.feed(self.host(data))
+            self.feed(self._with_noise(self.host(self._with_noise(data))))
+
+    def _with_noise(self, data: bytes) -> bytes:
+        for noise in self.noises:
+            data = noise(data)
+        return data

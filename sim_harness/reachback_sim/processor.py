@@ -8,7 +8,6 @@ from reachback.board import Timing
 from reachback_node.compat import WRAP_MASK
 from reachback_sim.meter import Meter
 
-MAX_DRIFT_PPM = 40.0
 _WRAP_US = WRAP_MASK + 1
 _HALF_US = _WRAP_US // 2
 
@@ -16,14 +15,22 @@ _HALF_US = _WRAP_US // 2
 class Processor:
     """Firmware runs in no time here, so its time is booked ahead: `free_us` may lie after now."""
 
+    MAX_DRIFT_PPM = 40.0
+
     def __init__(self, timing: Timing, meter: Meter, random: Random) -> None:
         self.free_us = 0.0
-        self.rate = 1 + random.uniform(-MAX_DRIFT_PPM, MAX_DRIFT_PPM) * 1e-6
+        self.rate = 1 + random.uniform(-self.MAX_DRIFT_PPM, self.MAX_DRIFT_PPM) * 1e-6
         # The first wrap comes while the network forms.
         self._offset_us = _WRAP_US - random.uniform(20e6, 120e6)
         self._tick_us = timing.clock_tick_us
         self._wake_us = timing.wake_cpu_us
         self._meter = meter
+
+    def retune(self, error_ppm: float) -> None:
+        """Change the crystal's rate, with no jump in what the clock shows."""
+        rate = 1 + error_ppm * 1e-6
+        self._offset_us += self.free_us * (self.rate - rate)
+        self.rate = rate
 
     def ticks_us(self) -> int:
         return self.ticks_at(self.free_us)

@@ -41,6 +41,7 @@ class Radio:
         self.operation = 0
 
         self.address = address
+        self.checks_channel = False
         self.holds_reading = False
         """Whether the data frame about to be sent is a reading, which its cipher hides."""
         self.readings_passed: Counter[int] = Counter()
@@ -73,7 +74,7 @@ class Radio:
         processor = self._processor
         start_us = processor.true_us(at_us)
         processor.work(self._frame_cpu_us)
-        transfer_us = length * self._byte_us
+        transfer_us = length * self._byte_us + self.checks_channel * wire.CHANNEL_CHECK_US
         ready_us = start_us - self._start_us - transfer_us
         if ready_us < processor.free_us:
             self.length = ports.LATE
@@ -139,7 +140,13 @@ class Radio:
             self._on_done()
 
     def _start_sending(self, sent: Transmission) -> None:
-        if sent is self._sending:
+        if sent is not self._sending:
+            return
+        if self.checks_channel and self._medium.is_busy(self, sent.channel):
+            self.length = ports.LATE
+            sent.end_us = sent.start_us
+            self.sending_ended(sent)
+        else:
             self._medium.start(sent)
 
     def _give_up(self, operation: int) -> None:

@@ -24,6 +24,7 @@ from reachback_sim.faults import schedule_faults
 from reachback_sim.pcap import PcapWriter
 from reachback_sim.results import EmulationResult
 from reachback_sim.scoring import Scorer
+from reachback_sim.trace_replay import replay_trace
 
 FilePath = str | PathLike[str]
 Progress = Callable[[float], None]
@@ -58,11 +59,13 @@ def emulate(
     lambda_: float | None = None,
     sigma: float | None = None,
     faults: Iterable[str] = (),
+    replay: bool = False,
     app: FilePath | None = None,
     interpreter: str = "cpython",
     drivers: bool = False,
     node_boards: Mapping[NodeId, FilePath] | None = None,
     security: bool = True,
+    clear_channel_check: bool = False,
     pcap: FilePath | None = None,
     report: FilePath | None = None,
     progress: Progress | None = None,
@@ -75,11 +78,15 @@ def emulate(
     deployment = deploy(network, **site)
     options = RoutingOptions(frame_s, cost, max_hops, max_slots, max_delay_s, form, lambda_, sigma)
     source = load_app(app, traffic)
-    equipment = Equipment(node_boards or {}, drivers, None if security else b"")
+    equipment = Equipment(
+        node_boards or {}, drivers, None if security else b"", clear_channel_check
+    )
     emulation = Emulation(deployment, routing, source, interpreter, options, traffic, equipment)
     with emulation:
         span = _span(emulation, duration_s, warmup_s, until)
         schedule_faults(emulation, [faults] if isinstance(faults, str) else faults, span.duration_s)
+        if replay:
+            replay_trace(emulation)
         with ExitStack() as stack:
             if pcap is not None:
                 emulation.medium.taps.append(PcapWriter(stack.enter_context(_writing(pcap))))

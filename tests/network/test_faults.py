@@ -18,7 +18,8 @@ def emulate(*faults):
 @pytest.mark.parametrize(
     ("faults", "least_delay_s"),
     [
-        (["reboot:0@20m"], 200),
+        (["reboot:0@20m"], 2),
+        (["replace:0@20m"], 200),
         (["reboot:1@20m", "reboot:2@20m", "reboot:3@20m"], 5),
         (["cut:6@20m+10m"], 570),
         (["cut:6@20m+6m", "cut:6@24m+6m"], 570),
@@ -31,7 +32,7 @@ def test_the_network_recovers_and_every_loss_has_its_cause(faults, least_delay_s
     result = emulate(*faults)
     assert all(node["joined"] for node in result["nodes"])
     assert result["delivery"] > 0.98 and result["duplicates"] == 0
-    assert set(result["dropped"]) <= {"reboot"}
+    assert set(result["dropped"]) <= {"reboot", "replaced"}
     assert result["delay_s"]["max"] >= least_delay_s
 
 

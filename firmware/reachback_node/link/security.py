@@ -72,6 +72,11 @@ class Security:
     def draw_salt(self) -> bytes:
         return bytes(self._random.getrandbits(8) for _ in range(SALT_BYTES))
 
+    def begin_epoch(self, boot: int) -> None:
+        """The boot number is mixed in, so that a poor random source alone repeats nothing."""
+        self.epoch = mixed(self.draw_salt(), (boot << 32).to_bytes(SALT_BYTES, "big"))
+        self.is_proven = True
+
     def seal(self, frame: "Frame") -> None:
         if not self.is_proven and frame.kind != PROBE:
             raise RuntimeError("a frame in unproven time could repeat a nonce")

@@ -79,7 +79,7 @@ class Timebase:
     def is_old(self, stamp: int, news_age: int) -> bool:
         """Whether we have had that news, or fresher, in the last few days."""
         behind_slots = ticks_diff(self._news, ticks_add(stamp, -news_age))
-        return self._news >= 0 and 0 <= behind_slots <= _OLD_NEWS_SLOTS
+        return not self._is_source and self._news >= 0 and 0 <= behind_slots <= _OLD_NEWS_SLOTS
 
     def adopt(self, stamp: int, started_us: int, news_age: int) -> None:
         """Take the time of a beacon heard while searching."""

@@ -56,6 +56,7 @@ ACK_BYTES = const(28)
 
 # Preamble and start delimiter: how long a receiver needs to notice a frame.
 SYNC_US = const(160)
+CHANNEL_CHECK_US = const(128)
 
 FRAME_CONTROL = const(0x8841)  # data, short addresses, PAN ID compression, no ACK request
 _EDITION_2006 = const(0x1000)

@@ -1,0 +1,138 @@
+"""Measures what each fault costs under lp, beside the same run without one.
+
+python benchmarks/faults.py DATA [--networks NAME...] [--seeds N...] [--only WORD...]
+
+Each run takes 2 h with 1 h of warm-up, and its fault begins at minute 65. Recovery is the longest
+that any node, of those with a path, has a reading under way from the fault's end on: from that
+end, or from when the reading was taken if that is later, until it is stored.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from lifetime import SINKS
+
+from reachback.coordinator import Reading
+from reachback.deploy import deploy, hop_counts
+from reachback_sim.emulation import Emulation
+from reachback_sim.faults import schedule_faults
+from reachback_sim.scoring import Scorer
+
+START_S = 3900
+# {0} to {4} are the busiest relays, {child} the busiest child of the first, and {sink} the sink.
+CASES = {
+    "None": (0, []),
+    "The busiest relay dies": (0, ["kill:{0}@65m"]),
+    "Five relays reboot": (0, [f"reboot:{{{index}}}@65m" for index in range(5)]),
+    "The sink reboots": (0, ["reboot:{sink}@65m"]),
+    "The sink is replaced": (0, ["replace:{sink}@65m"]),
+    "The sink is off for 10 min": (600, ["off:{sink}@65m+10m"]),
+    "The host restarts": (0, ["restart-host@65m"]),
+    "The serial line is quiet for 5 min": (300, ["serial@65m+5m"]),
+    "The serial line is noisy for 5 min": (300, ["serial-noise@65m+5m"]),
+    "The busiest relay's radio is cut for 10 min": (600, ["cut:{0}@65m+10m"]),
+    "A busy link works one way": (0, ["one-way:{child},{0}@65m+1h"]),
+    "The busiest relay's clock jumps to 100 ppm": (0, ["clock:{0}@65m"]),
+    "All links drift": (0, ["drift@65m+1h"]),
+    "All links fail in bursts": (0, ["bursts@65m+1h"]),
+    "Foreign traffic beside the sink": (0, ["foreign:{sink}@65m+1h"]),
+    "Forged frames beside the busiest relay": (0, ["forge:{0}@65m+1h"]),
+    "Replayed frames beside the busiest relay": (0, ["replay:{0}@65m+1h"]),
+}
+
+
+class Outcome(NamedTuple):
+    recovery_s: float
+    delivery: float
+    dropped: dict[str, int]
+    duplicates: int
+    not_joined: int
+    refused: int
+
+
+def measure(data: Path, network: str, seed: int, case: str) -> Outcome:
+    lasts_s, faults = CASES[case]
+    deployment = deploy(data / network, sink=SINKS[network], seed=seed)
+    with Emulation(deployment, "lp") as emulation:
+        emulation.run_until(3600)
+        scorer = Scorer(emulation)
+        emulation.run_until(START_S - 1)
+        received: Counter[object] = Counter()
+        flows = scorer.result().flows
+        for flow in flows:
+            received[flow.dst] += flow.rate * (flow.dst != deployment.sink)
+        relays = [node for node, _ in received.most_common(5)]
+        child = max((flow for flow in flows if flow.dst == relays[0]), key=lambda f: f.rate).src
+        texts = [text.format(*relays, sink=deployment.sink, child=child) for text in faults]
+        schedule_faults(emulation, texts, 7200)
+
+        waits_s: Counter[int] = Counter()
+        first_s: dict[int, float] = {}
+
+        def on_stored(reading: Reading) -> None:
+            since_end_s = emulation.now_s - START_S - lasts_s
+            wait_s = min(reading.age_s, since_end_s)
+            waits_s[reading.address] = max(waits_s[reading.address], round(wait_s))
+            if since_end_s > reading.age_s:  # a node that has rebooted takes none until it joins
+                first_s.setdefault(reading.address, since_end_s)
+
+        emulation.ledger.on_stored.append(on_stored)
+        emulation.run_until(7200)
+        result = scorer.result()
+        dead = {node for node, board in emulation.boards.items() if board.is_broken}
+        links = {pair: link for pair, link in deployment.links.items() if not dead & {*pair}}
+        with_path = hop_counts(replace(deployment, links=links))
+        nodes = [node for node in result.nodes if node.id in with_path]
+        addresses = [emulation.boards[node.id].address for node in nodes]
+    return Outcome(
+        max(max(waits_s[each], first_s.get(each, 3300) - 30) for each in addresses),
+        sum(node.delivered for node in nodes) / sum(node.generated for node in nodes),
+        result.dropped,
+        result.duplicates,
+        sum(not node.joined for node in nodes),
+        sum(result.refused.values()),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--networks", nargs="+", default=["grenoble-2018", "grenoble-2017"])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1])
+    parser.add_argument("--only", nargs="+", default=[""], help="the faults with these words")
+    options = parser.parse_args()
+    cases = [case for case in CASES if any(word in case for word in options.only)]
+    print("| Fault | Recovery | Delivered | Lost | Stored twice | Not joined | Refused |")
+    print("|---" * 7 + "|")
+    with ProcessPoolExecutor() as pool:
+        jobs = {
+            case: [
+                pool.submit(measure, options.data, network, seed, case)
+                for network, seed in product(options.networks, options.seeds)
+            ]
+            for case in cases
+        }
+        for case, futures in jobs.items():
+            runs = [future.result() for future in futures]
+            dropped = sum((Counter(run.dropped) for run in runs), Counter[str]())
+            cells = (
+                case,
+                ", ".join(f"{run.recovery_s:.0f}" for run in runs) + " s",
+                ", ".join(f"{100 * run.delivery:.2f}" for run in runs) + " %",
+                ", ".join(f"{count} `{cause}`" for cause, count in dropped.items()) or 0,
+                sum(run.duplicates for run in runs),
+                sum(run.not_joined for run in runs),
+                sum(run.refused for run in runs),
+            )
+            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
