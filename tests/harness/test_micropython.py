@@ -51,7 +51,20 @@ def test_every_frame_is_the_same_as_on_cpython(tmp_path, interpreter, options):
     assert result["delivered"] > 40
 
 
-def test_what_micropython_cannot_run_is_reported_with_its_traceback(tmp_path):
-    (tmp_path / "app.py").write_text("import dataclasses\ndef read(sensors): pass\n")
-    with pytest.raises(ReachbackError, match=r"(?s)MicroPython stopped.*dataclasses"):
-        reachback_sim.emulate("ring:3", app=tmp_path / "app.py", interpreter="micropython")
+def test_an_application_that_micropython_cannot_import_is_counted_and_its_node_stays(tmp_path):
+    (tmp_path / "app.py").write_text("import dataclasses\ndef read(sensors): return {'one': 1}\n")
+    app = load_app(tmp_path / "app.py")
+    with Emulation(deploy("grid:1x2", sink=0), "lp", app, "micropython") as emulation:
+        emulation.run_until(400)
+    assert emulation.boards[1].has_parent
+    assert emulation.coordinator.nodes[1].status.app_errors > 0
+
+
+def test_a_failure_of_the_firmware_is_reported_with_its_line_in_the_source():
+    source = (ROOT / "firmware/reachback_node/settings.py").read_text().splitlines()
+    line = next(number for number, text in enumerate(source, 1) if "raise ValueError" in text)
+    with Emulation(deploy("grid:1x2", sink=0), "lp", interpreter="micropython") as emulation:
+        emulation.boards[1].settings["format"] = 0
+        expected = rf'(?s)stopped on node 1.*"settings.py", line {line}\nValueError: settings.json'
+        with pytest.raises(ReachbackError, match=expected):
+            emulation.run_until(20)

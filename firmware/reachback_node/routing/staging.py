@@ -1,5 +1,6 @@
 """Gathers a table's fragments aside, so that it can take effect whole."""
 
+from ..wire import WireError
 from ..wire.table import MAX_ENTRIES, NO_TABLE, ROW_BYTES, is_newer, parse_fragment
 
 TYPE_CHECKING = False
@@ -34,6 +35,9 @@ class Staging:
         if sum(self._arrived) < total:
             return False
         self._staged = (NO_TABLE, 0, 0)
-        self._install(memoryview(self._rows)[: total * ROW_BYTES], cycle_slots)
+        try:
+            self._install(memoryview(self._rows)[: total * ROW_BYTES], cycle_slots)
+        except ImportError:
+            raise WireError("cells for a node flashed for a routing with no deadline")  # noqa: B904
         self.version = version
         return True

@@ -1,29 +1,84 @@
-"""The files that go on a node: its settings, its application, and the firmware that it needs."""
+"""The files that go on a node: its settings, its application, and the firmware that it needs.
+
+On a board, code lives on the heap, and a DK's file system has 16 blocks. So the firmware is linked
+into one module: constants are folded, what this node never calls is left out, and names are
+shortened. Every statement keeps its line, and the end of `main.py` lists where each file begins.
+"""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from reachback._files import shipped
 from reachback.image.compiler import compile_app, compile_module
-from reachback.image.sources import needed_modules
+from reachback.image.constants import fold_constants
+from reachback.image.lines import explain_traceback, line_table, source_on_its_lines
+from reachback.image.merging import merge
+from reachback.image.modules import PACKAGE, load_modules
+from reachback.image.names import shorten_names
+from reachback.image.pruning import prune
+from reachback.routings import WITH_DEADLINE
+from reachback_node.routing import ROUTINGS
+
+__all__ = ["build_image", "explain_traceback"]
+
+
+class _Recipe(NamedTuple):
+    loaded_by_name: tuple[str, ...]
+    extra: tuple[str, ...]
+    unused: tuple[str, ...]
+    own_sources: tuple[tuple[str, str], ...]
 
 
 def build_image(
-    settings: dict[str, Any], app_source: bytes | None = None, *, extra_modules: Sequence[str] = ()
+    settings: dict[str, Any],
+    app_source: bytes | None = None,
+    *,
+    extra_modules: Sequence[str] = (),
+    own_modules: Mapping[str, str] | None = None,
 ) -> dict[str, bytes]:
     """Return a node's files, by their path on the board.
 
-    Each of `extra_modules`, such as "reachback_node.selftest", can be imported there too.
+    Each of `extra_modules`, such as "reachback_node.selftest", can be imported there too, and
+    keeps its public names. `own_modules` gives the source of modules from outside the firmware.
     """
-    files = {
-        "main.py": shipped("firmware/main.py").read_bytes(),
-        "settings.json": json.dumps(settings | {"app": app_source is not None}).encode(),
-    }
+    values = settings | {"app": app_source is not None}
+    files = {"settings.json": json.dumps(values, separators=(",", ":")).encode()}
     if app_source is not None:
         files["app.mpy"] = compile_app(app_source)
-    for module in needed_modules(settings, extra_modules):
-        files[module.path.removesuffix(".py") + ".mpy"] = compile_module(module.source, module.path)
-    return files
+
+    is_sink = settings["role"] == "sink"
+    routing = () if is_sink else ROUTINGS[settings["policy"]]
+    by_name = (settings["board_module"], *(f"{PACKAGE}.routing.{each}" for each in routing if each))
+    is_used = {
+        "sink": is_sink,
+        "sensor": not is_sink,
+        "routing.zones": settings["scheme"].get("zones"),
+        "link.timetable": settings["policy"] in WITH_DEADLINE,
+    }
+    recipe = _Recipe(
+        tuple(filter(None, by_name)),
+        tuple(extra_modules),
+        tuple(f"{PACKAGE}.{name}" for name, used in is_used.items() if not used),
+        tuple((own_modules or {}).items()),
+    )
+    return files | _firmware(recipe)
+
+
+@lru_cache(maxsize=32)
+def _firmware(recipe: _Recipe) -> dict[str, bytes]:
+    main = shipped("firmware/main.py").read_text(encoding="utf-8")
+    entries = (*recipe.loaded_by_name, *recipe.extra)
+    modules = load_modules(main, entries, recipe.unused, dict(recipe.own_sources))
+    program = merge(modules, entries, recipe.extra)
+    fold_constants(program)
+    prune(program)
+    shorten_names(program)
+    source, first_lines = source_on_its_lines(program)
+    return {
+        f"{PACKAGE}.mpy": compile_module(source, PACKAGE),
+        "main.py": (main + line_table(first_lines)).encode(),
+    }
