@@ -49,6 +49,21 @@ def line(nodes, pdr=1.0):
     return network_of({(node, node + 1): pdr for node in range(nodes - 1)})
 
 
+# Nodes 1 and 2 hear the sink. The others hear both, and node 1 a little better.
+TWO_RELAYS = network_of(
+    {(0, 1): 1.0, (0, 2): 0.8}
+    | {(relay, leaf): 1.0 if relay == 1 else 0.85 for relay in (1, 2) for leaf in range(3, 9)}
+)
+
+
+def assert_sound(result):
+    assert result.generated == result.delivered + result.in_flight > 0
+    assert (result.dropped, result.duplicates) == ({}, 0)
+    assert result.in_flight <= len(result.nodes)
+    assert all(node.joined for node in result.nodes if node.id not in result.unreachable)
+    assert result.lifetime_s < result.bound_s
+
+
 def emulation_of(network, routing="mrhof", app=None, traffic="to-sink", options=None, **site):
     source = load_app(app, traffic)
     options = RoutingOptions(**options or {})

@@ -40,7 +40,7 @@ class Memory:
         self.save(used_mc)
 
     def is_behind(self, used_mc: int) -> bool:
-        """Saves come at doubling gaps, so a node that often reboots still counts most of its use."""
+        """Saves come at doubling gaps, so one that often reboots still counts most of its use."""
         gap_mc = min(self.used_mc - self._used_at_boot_mc, self.battery_mc // _SAVES_PER_BATTERY)
         return used_mc - self.used_mc > max(_LEAST_UNSAVED_MC, gap_mc)
 

@@ -45,6 +45,7 @@ class Sink(Station):
             yield from resume(self)
         if not self.security.is_proven:
             self.security.begin_epoch(self.memory.boot)
+            self.timebase.round_stamp = self.board.random.getrandbits(30) & -self.schedule.slots
         slot = self._next_slot()
         while True:
             yield from self._round(slot)

@@ -56,7 +56,7 @@ class Station:
         self.charge = ChargeCounter(settings, self.memory.used_mc)
         self.charge.computed(settings.store_cpu_us)
         start_us = ticks_add(board.clock.ticks_us(), schedule.slot_us)
-        self.timebase = Timebase(settings, schedule, start_us, board.random.getrandbits(30))
+        self.timebase = Timebase(settings, schedule, start_us)
         self.exchange = Exchange(settings, board, self.timebase, self.charge)
         self.security = self.exchange.security
         self.down_queue = Queue(_DOWN_PACKETS)

@@ -6,7 +6,7 @@ No reading is ever dropped for a failed attempt. It waits, or takes another way.
 from .compat import WRAP_MASK, const, ticks_add
 from .queue import Queue
 from .routing.table import RouteTable
-from .wire.frame import ACCEPTED, BUSY, NOBODY, WRONG_WAY
+from .wire.frame import ACCEPTED, BUSY, NO_RANK, NOBODY, WRONG_WAY
 from .wire.packet import (
     BY_TREE,
     NO_CEILING,
@@ -103,6 +103,8 @@ class Uplink:
         # On the tree every hop must lead to a lower rank, whatever the sender believes ours is.
         if ceiling == BY_TREE and self._tree.rank >= sender_rank:
             return WRONG_WAY
+        if self._tree.rank == NO_RANK and not kind & SIDEWAYS:
+            return WRONG_WAY  # it would be stuck here
         room = _SIDEWAYS_PACKETS if kind & SIDEWAYS else _SHARED_PACKETS
         if self.queue.count >= room or self.closed:
             return BUSY
@@ -146,7 +148,7 @@ class Uplink:
         elif self.table.entries and not self._by_tree:
             fields = parse_up(packet.buffer)
             entry = self.table.choose(fields[1], fields[5], neighbours, in_burst_with)
-            if entry:
+            if entry and neighbours[entry.next_hop].rank != NO_RANK:
                 packet.next_hop = entry.next_hop
                 packet.height = entry.height
                 if entry.power_dbm in self._settings.transmit_ua:

@@ -62,7 +62,7 @@ def test_time_is_kept_across_the_wrap_on_one_sample_a_minute(ppm):
         return WRAP_MASK - 5_000_000 + round(slots * SCHEDULE.slot_us * (1 + ppm * 1e-6))
 
     dice = random.Random(1)
-    timebase = Timebase(SETTINGS, SCHEDULE, true_start_us(0) & WRAP_MASK, 0)
+    timebase = Timebase(SETTINGS, SCHEDULE, true_start_us(0) & WRAP_MASK)
     timebase.adopt(WRAP_MASK + 1 - 50 * SCHEDULE.slots, true_start_us(0) & WRAP_MASK, 0)
     for turn in range(1, 400):
         timebase.next_round()
@@ -77,7 +77,7 @@ def test_time_is_kept_across_the_wrap_on_one_sample_a_minute(ppm):
 
 
 def test_time_is_taken_only_from_fresher_news():
-    timebase = Timebase(SETTINGS, SCHEDULE, 0, 0)
+    timebase = Timebase(SETTINGS, SCHEDULE, 0)
     timebase.adopt(1000, 0, 10)
     before_us = timebase.start_us(500)
     assert not timebase.correct(500, 300, 22)
@@ -148,3 +148,15 @@ def test_a_damaged_record_starts_afresh():
     assert Memory(SETTINGS, flash, random.Random(1)).used_mc == 5000
     flash["state"] = flash["state"][:-3]
     assert Memory(SETTINGS, flash, random.Random(1)).used_mc == 0
+
+
+def test_ten_years_of_saves_stay_within_one_pages_endurance():
+    """10,000 erases, even if each save took one and the file system levelled nothing."""
+    memory = Memory(SETTINGS, Flash(), random.Random(1))
+    saves = used_mc = 0
+    for _ in range(10 * 365 * 24):
+        used_mc = (used_mc + 500 * 3600 // 1000) % SETTINGS.battery_mc  # 500 µA, new batteries
+        if used_mc < memory.used_mc or memory.is_behind(used_mc):
+            memory.save(used_mc)
+            saves += 1
+    assert 1000 < saves < 10_000

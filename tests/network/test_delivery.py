@@ -13,6 +13,8 @@ from reachback_sim.medium import Transmission
 from support import (
     MEASURED_SINKS,
     ROOT,
+    TWO_RELAYS,
+    assert_sound,
     cut,
     emulation_of,
     line,
@@ -21,20 +23,6 @@ from support import (
     run_for,
     shared_data,
 )
-
-# Nodes 1 and 2 hear the sink. The others hear both, and node 1 a little better.
-TWO_RELAYS = network_of(
-    {(0, 1): 1.0, (0, 2): 0.8}
-    | {(relay, leaf): 1.0 if relay == 1 else 0.85 for relay in (1, 2) for leaf in range(3, 9)}
-)
-
-
-def assert_sound(result):
-    assert result.generated == result.delivered + result.in_flight > 0
-    assert (result.dropped, result.duplicates) == ({}, 0)
-    assert result.in_flight <= len(result.nodes)
-    assert all(node.joined for node in result.nodes if node.id not in result.unreachable)
-    assert result.lifetime_s < result.bound_s
 
 
 def test_a_reading_crosses_a_sleeping_relay_with_its_values_and_its_age():
@@ -121,63 +109,6 @@ def test_readings_that_find_no_room_are_counted():
     assert 150 <= result.in_flight <= 128 + 32
 
 
-def test_a_dead_next_hop_is_left_without_the_hosts_help():
-    emulation = emulation_of(TWO_RELAYS, "lp")
-    emulation.run_until(1200)
-    emulation.coordinator.pusher.want = lambda *_: None
-    for leaf in range(3, 9):
-        cut(emulation, 1, leaf)
-    assert_sound(run_for(emulation, 900))
-
-
-def test_a_link_that_works_one_way_only_is_not_used():
-    emulation = emulation_of(network_of({(0, 1): 1, (1, 2): 1, (0, 2): 1, (2, 0): 0}), "lp")
-    emulation.run_until(600)
-    result = run_for(emulation, 600)
-    assert_sound(result)
-    assert {(flow.src, flow.dst) for flow in result.flows} == {(2, 1), (1, 0)}
-
-
-def test_two_nodes_cut_off_together_let_go_and_come_back():
-    emulation = emulation_of(line(3))
-    emulation.run_until(600)
-    cut(emulation, 0, 1)
-    emulation.run_until(1000)
-    assert not any(node_of(emulation, node).membership.holds() for node in (1, 2))
-    for pair in ((0, 1), (1, 0)):
-        radios = (emulation.boards[node].radio for node in pair)
-        emulation.medium.set_link(*radios, emulation.deployment.links[pair])
-    emulation.run_until(1300)
-    assert_sound(run_for(emulation, 300))
-
-
-def test_a_new_coordinator_learns_the_network_again():
-    emulation = emulation_of(TWO_RELAYS, "lp")
-    emulation.run_until(2400)
-    emulation.start_host()
-    assert_sound(run_for(emulation, 900))
-    core = emulation.coordinator
-    assert len(core.pusher.routes) == 8 and core.pusher.all_confirmed(core.living)
-    assert all(
-        node_of(emulation, n).uplink.table.entries == list(rows)
-        for n, rows in core.pusher.routes.items()
-    )
-
-
-def test_damaged_frames_are_counted_and_stop_nobody():
-    emulation = emulation_of(line(3))
-    dice = random.Random(1)
-
-    def damage(sent: Transmission):
-        if dice.random() < 0.2 and kind_of(sent.frame) != ACK:
-            sent.frame = dice.choice([sent.frame[:5], sent.frame[:-1] + b"?", dice.randbytes(60)])
-
-    emulation.medium.taps.append(damage)
-    emulation.run_until(600)
-    assert_sound(run_for(emulation, 600))
-    assert all(node_of(emulation, node).exchange.bad_frames for node in range(3))
-
-
 def test_an_application_that_raises_is_reported_and_its_node_relays(tmp_path):
     (tmp_path / "app.py").write_text("def read(sensors):\n    return {'x': sensors.read('x')}\n")
     emulation = emulation_of(line(3), app=tmp_path / "app.py")
@@ -187,7 +118,8 @@ def test_an_application_that_raises_is_reported_and_its_node_relays(tmp_path):
     assert [node.generated for node in result.nodes] == [0, 20]
     assert result.delivered >= 19 and result.app_errors > 10
     assert (
-        result.nodes[0].app_error.startswith("read: KeyError: ") and not result.nodes[1].app_error
+        result.nodes[0].app_error.startswith("read: KeyError: ")
+    assert result.nodes[1].app_error is None
     )
 
 

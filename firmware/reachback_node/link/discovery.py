@@ -28,6 +28,7 @@ _ENOUGH_TO_BELIEVE = const(28)
 _ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
 _ORPHAN_ROUNDS = const(24)
 _ORPHAN_RETRY_ROUNDS = const(8)
+_LOST_PENALTY = const(1 << 20)
 _PARENT_ROUNDS = const(8)
 _SILENT_PARENT_ROUNDS = const(24)
 _PROBE_MARGIN = const(192)
@@ -107,6 +108,8 @@ class Discovery:
             if resting and this_round % _ORPHAN_RETRY_ROUNDS:
                 continue
             cost = neighbour.unbounded_etx() + (neighbour.rank >> 3)
+            if neighbour.lost and (this_round + self._probes_left) & 1:
+                cost += _LOST_PENALTY  # every other turn, or a good name would take them all
             if self._tree.could_lead_to_sink(neighbour) and (best is None or cost < best_cost):
                 best, best_cost = neighbour, cost
         return best

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from ..settings import Settings
     from .schedule import Schedule
 
-_ALONE_PER_PAUSE = const(16)
-_LONGEST_PAUSE_S = const(1500)
+_ALONE_PER_PAUSE = const(12)
+_LONGEST_PAUSE_S = const(1620)
 
 
 class Search:

@@ -23,7 +23,7 @@ _OLD_NEWS_SLOTS = const(0xFFFFFF)
 
 
 class Timebase:
-    def __init__(self, settings: "Settings", schedule: "Schedule", now_us: int, stamp: int) -> None:
+    def __init__(self, settings: "Settings", schedule: "Schedule", now_us: int) -> None:
         self._slot_us = schedule.slot_us
         self._slots = schedule.slots
         self._shift = schedule.shift
@@ -32,8 +32,7 @@ class Timebase:
         self._is_source = settings.is_sink
 
         # All three are those of this round's first slot.
-        self.round_stamp = stamp & -schedule.slots
-        self.round_uptime = 0
+        self.round_stamp = self.round_uptime = 0
         self._round_start_us = now_us
 
         self._drift = 0  # sixteenths of a microsecond that a round is longer on our clock

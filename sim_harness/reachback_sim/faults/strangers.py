@@ -57,7 +57,7 @@ class Stranger:
         events.at(at_us, self._emulation.medium.start, sent)
 
     def slip_in(self, alter: Callable[[bytes], bytes]) -> None:
-        """Send a recorded frame just as its addressee listens, as one who knows the schedule can."""
+        """Send a recorded frame just as its addressee listens: the schedule is no secret."""
         now_us = self._emulation.events.now_us
         listeners = [radio for radio in self._links() if radio.from_us < radio.until_us > now_us]
         if listeners:

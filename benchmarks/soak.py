@@ -1,0 +1,133 @@
+"""Runs 25 nodes for a week under random faults, and checks that nothing wears out.
+
+python benchmarks/soak.py [--days 7] [--seed 1] [--network disc:25]
+
+The first day, which has faults too, is the baseline for the size of tables and queues. The last
+two hours have no fault. Exits with 1 if a check fails.
+"""
+
+from __future__ import annotations
+
+import argparse
+import resource
+import sys
+from collections import Counter
+from random import Random
+
+from reachback.deploy import deploy
+from reachback_node.sensor import Sensor
+from reachback_node.wire import frame
+from reachback_sim.emulation import Emulation
+from reachback_sim.faults import schedule_faults
+from reachback_sim.interpreters import InProcess
+from reachback_sim.medium import Transmission
+from reachback_sim.scoring import Scorer
+
+MEAN_GAP_S = 1800
+CALM_S = 7200
+FAULTS = (
+    "reboot:{node}@{at}", "reboot:{sink}@{at}", "replace:{node}@{at}", "replace:{sink}@{at}",
+    "off:{node}@{at}+{length}", "off:{sink}@{at}+{length}", "cut:{node}@{at}+{length}",
+    "cut-link:{link}@{at}+{length}", "one-way:{link}@{at}+{length}", "serial@{at}+{length}",
+    "serial-noise@{at}+{length}", "restart-host@{at}", "bursts@{at}+{length}",
+)  # fmt: skip
+
+
+def random_faults(emulation: Emulation, until_s: float, dice: Random) -> list[str]:
+    deployment = emulation.deployment
+    faults, at_s = [], 0.0
+    while (at_s := at_s + dice.expovariate(1 / MEAN_GAP_S)) < until_s:
+        faults.append(
+            dice.choice(FAULTS).format(
+                node=dice.choice(list(deployment.battery_j)),
+                sink=deployment.sink,
+                link=",".join(map(str, dice.choice(list(deployment.links)))),
+                at=f"{at_s:.0f}s",
+                length=f"{dice.randint(10, 600)}s",
+            )
+        )
+    return faults
+
+
+class NonceWatch:
+    """Sees every frame that a pcap would hold.
+
+    A nonce is a salt and seven bytes of the header. Two frames that differ in those seven bytes
+    differ in their nonces, so this counts more repeats than there can be.
+    """
+
+    def __init__(self) -> None:
+        self.frames = self.repeats = 0
+        self._stamps_by_block: dict[bytes, bytearray] = {}
+
+    def __call__(self, sent: Transmission) -> None:
+        self.frames += 1
+        source_and_kind = sent.frame[frame.NONCE_AT : frame.NONCE_END - 4]
+        stamp = sent.frame[frame.NONCE_END - 4 : frame.NONCE_END]
+        seen = self._stamps_by_block.get(source_and_kind + stamp[2:])
+        if seen is None:
+            seen = self._stamps_by_block[source_and_kind + stamp[2:]] = bytearray(1 << 13)
+        byte, bit = divmod(int.from_bytes(stamp[:2], "little"), 8)
+        self.repeats += seen[byte] >> bit & 1
+        seen[byte] |= 1 << bit
+
+
+def sizes(emulation: Emulation) -> Counter[str]:
+    core = emulation.coordinator
+    found = Counter(
+        {
+            "the host's nodes": len(core.nodes),
+            "the host's links": sum(len(node.links) for node in core.nodes.values()),
+            "the host's tables": len(core.pusher.routes),
+        }
+    )
+    for board in emulation.boards.values():
+        if isinstance(board.firmware, InProcess):
+            node = board.firmware.node
+            found["queued packets"] += len(board.firmware.queued()) + node.down_queue.count
+            if isinstance(node, Sensor):
+                found["neighbours"] += len(node.neighbours.all)
+                found["table entries"] += len(node.uplink.table.entries)
+    return found
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--network", default="disc:25")
+    options = parser.parse_args()
+    duration_s = options.days * 86_400
+
+    emulation = Emulation(deploy(options.network, seed=options.seed, period_s=60), "lp")
+    faults = random_faults(emulation, duration_s - CALM_S, Random(options.seed))
+    schedule_faults(emulation, faults, duration_s)
+    emulation.medium.taps.append(nonces := NonceWatch())
+    scorer = Scorer(emulation)
+    first_day: Counter[str] = Counter()
+    for hour in range(1, 24 * options.days + 1):
+        emulation.run_until(hour * 3600)
+        if hour <= 24:
+            first_day |= sizes(emulation)
+        if hour % 24 == 0:
+            peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+            print(f"day {hour // 24}: {dict(sizes(emulation))}, {peak_mb:.0f} MB", flush=True)
+    result = scorer.result()
+
+    print(f"the most on the first day: {dict(first_day)}")
+    print(f"{len(faults)} faults, {nonces.frames:,} frames, {result.generated:,} readings")
+    print(f"{result.delivery:.3%} delivered, dropped: {result.dropped}")
+    checks = {
+        "all nodes are joined": all(node.joined for node in result.nodes),
+        "nothing has grown": not sizes(emulation) - first_day,
+        "no nonce is repeated": not nonces.repeats,
+        "every loss has a cause": "unexplained" not in result.dropped,
+    }
+    for check, holds in checks.items():
+        print(f"{check}: {'yes' if holds else 'NO'}")
+    print(f"copies that reached the store across a restart of the host: {result.duplicates}")
+    return 0 if all(checks.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
