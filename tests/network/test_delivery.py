@@ -1,15 +1,11 @@
 """Whole networks: real firmware on every node, and the real coordinator."""
 
-import random
-
 import pytest
 
 import reachback_sim
 from reachback.routings import ROUTINGS
 from reachback_node.wire import commands
-from reachback_node.wire.frame import ACK, kind_of
 from reachback_node.wire.table import ANY_ORIGIN, Entry
-from reachback_sim.medium import Transmission
 from support import (
     MEASURED_SINKS,
     ROOT,
@@ -117,10 +113,8 @@ def test_an_application_that_raises_is_reported_and_its_node_relays(tmp_path):
     result = run_for(emulation, 600)
     assert [node.generated for node in result.nodes] == [0, 20]
     assert result.delivered >= 19 and result.app_errors > 10
-    assert (
-        result.nodes[0].app_error.startswith("read: KeyError: ")
+    assert result.nodes[0].app_error.startswith("read: KeyError: ")
     assert result.nodes[1].app_error is None
-    )
 
 
 def test_commands_reach_a_node_and_outlast_its_reboot():

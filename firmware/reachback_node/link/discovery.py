@@ -28,7 +28,7 @@ _ENOUGH_TO_BELIEVE = const(28)
 _ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
 _ORPHAN_ROUNDS = const(24)
 _ORPHAN_RETRY_ROUNDS = const(8)
-_LOST_PENALTY = const(1 << 20)
+_MISS_COST = const(64)
 _PARENT_ROUNDS = const(8)
 _SILENT_PARENT_ROUNDS = const(24)
 _PROBE_MARGIN = const(192)
@@ -107,9 +107,8 @@ class Discovery:
             resting = neighbour.lost and not neighbour.acked and this_round < neighbour.retry_round
             if resting and this_round % _ORPHAN_RETRY_ROUNDS:
                 continue
-            cost = neighbour.unbounded_etx() + (neighbour.rank >> 3)
-            if neighbour.lost and (this_round + self._probes_left) & 1:
-                cost += _LOST_PENALTY  # every other turn, or a good name would take them all
+            # Misses count apart, or a dead link with a good name would take every turn.
+            cost = neighbour.unbounded_etx() + (neighbour.rank >> 3) + neighbour.misses * _MISS_COST
             if self._tree.could_lead_to_sink(neighbour) and (best is None or cost < best_cost):
                 best, best_cost = neighbour, cost
         return best

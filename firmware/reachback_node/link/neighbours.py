@@ -33,6 +33,7 @@ class Neighbour:
         self.heard = self.expected = self.acked = self.tries = 0
         self.etx = _MAX_ETX
         self.lost = False  # it stopped answering, and has not answered since
+        self.misses = 0  # in a row
         self.retry_round = 0
         self.pinned = False  # routes lead through it
         self.followed = False  # a routing scheme wants its beacon in this round
@@ -62,7 +63,7 @@ class Neighbour:
         self.acked += 1
         self._count_try()
         self.lost = False
-        self._patience = self._strikes = 0
+        self.misses = self._patience = self._strikes = 0
         self.count_inbound(1, max(1, copies))
 
     def count_miss(self, this_round: int) -> None:
@@ -73,6 +74,7 @@ class Neighbour:
                 4 if self.lost else min(7 + (8 + etx) * self.etx // ETX_ONE, _MAX_PATIENCE)
             )
         self._patience -= 1
+        self.misses = min(self.misses + 1, _MAX_TRIES)
         if not self._patience:
             self.lost = True
             self.retry_round = this_round + (1 << self._strikes)
