@@ -98,9 +98,9 @@ class ScriptedSink:
         for part in values.pack_names(values.join_names(names)):
             self.up(packet.NAMES, node, part)
 
-    def report(self, node, parent=0, used_c=0.0, age_s=0.0, rssi_dbm=-70):
+    def report(self, node, parent=0, used_c=0.0, age_s=0.0, rssi_dbm=-70, **counters):
         """A status with a battery of 1,000 C, and a good link to the parent."""
-        status = reports.Status(*[0] * len(reports.Status._fields))._replace(
+        status = reports.Status(**dict.fromkeys(reports.Status._fields, 0) | counters)._replace(
             battery_mc=1_000_000, used_mc=round(used_c * 1000), period_ms=30_000, parent=parent
         )
         self.up(packet.STATUS, node, reports.pack_status(status._replace(settled=1)), age_s=age_s)

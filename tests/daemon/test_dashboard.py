@@ -5,6 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from daemon.rig import PATIENCE_S, add_settings, change_settings, daemon, until
 from reachback.site.folder import Site
+from reachback_node.wire import packet
 from support import program
 
 HOSTILE = {1: "<script>alert(1)</script>", 2: "=1+1", 3: "<img src=x onerror=alert(1)>" + "W" * 99}
@@ -41,9 +42,10 @@ def page(browser):
 
 def fill(sink):
     for node, parent, used_c in ((1, 0, 100), (2, 1, 900), (3, 1, 500)):
-        sink.report(node, parent, used_c)
+        sink.report(node, parent, used_c, app_errors=node == 1, forged_frames=5, replayed_frames=2)
         for seq in range(3):
             sink.reading(node, seq, {"<b>t</b>": node * 10 + seq}, age_s=90 - 30 * seq)
+    sink.up(packet.APP_ERROR, 1, HOSTILE[3][:40].encode())
 
 
 def test_the_network_is_shown_and_names_stay_text(site, sink, page, run):
@@ -63,6 +65,9 @@ def test_the_network_is_shown_and_names_stay_text(site, sink, page, run):
 
         page.locator("#map [data-node='1'] .body").click(force=True)
         expect(page.locator("#detail-title")).to_have_text(HOSTILE[1])
+        expect(page.locator("#detail-facts")).to_contain_text(
+            f"last error: {HOSTILE[3][:40]} · 5 forged frames refused · 2 replayed frames refused"
+        )
         chart = page.locator("figure").first
         expect(chart.locator("figcaption")).to_contain_text("<b>t</b>12, ")
         expect(page.locator("figure .mean")).to_have_count(4)

@@ -8,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from daemon.rig import ScriptedSink, add_settings, change_settings, daemon, until
 from reachback.daemon.guard import Guard
 from reachback.site.folder import Site
+from reachback_node.wire import packet
 
 NAME = "\"} 1 \\ <script>'; DROP TABLE nodes;--"
 VALUE = "x\"\\}'--"
@@ -56,6 +57,31 @@ def test_metrics_keep_names_as_text(client):
     assert samples["reachback_node_battery_ratio"].value == 0.75
     assert samples["reachback_readings_total"].value == 4
     assert samples["reachback_connected"].value == 1
+
+
+def test_refused_frames_and_an_applications_error_are_shown_until_it_reboots(site, sink, run):
+    error = 'read: OSError: "<b>\x1b[2J\nno sensor'
+    sink.report(1, app_errors=2, forged_frames=7, replayed_frames=3)
+    sink.up(packet.APP_ERROR, 1, error.encode())
+    with daemon(site, sink.port) as client:
+        until(lambda: client.events("app_failed"), "the error")
+    # The node does not repeat it for a daemon that has restarted.
+    sink.report(1, app_errors=4, forged_frames=7, replayed_frames=3)
+    with daemon(site, sink.port) as client:
+        until(lambda: client.node(1)["app_errors"] == 4, "the status")
+        node = client.node(1)
+        assert (node["app_error"], node["forged_frames"], node["replayed_frames"]) == (error, 7, 3)
+        families = text_string_to_metric_families(client.request("/metrics")[1])
+        samples = {sample.name: sample for family in families for sample in family.samples}
+        assert samples["reachback_node_app_error_info"].labels["error"] == error
+        counted = ("app_errors", "forged_frames", "replayed_frames")
+        assert [samples[f"reachback_node_{name}_total"].value for name in counted] == [4, 7, 3]
+        printed = " ".join(run("status", "--site", site).stdout.split())
+        assert 'application 4 read: OSError: "<b>\\x1b[2J no sensor' in printed
+        assert "forged frames, refused 7 1 replayed frames, refused 3" in printed
+        sink.report(1)
+        until(lambda: client.node(1)["app_error"] is None, "the reboot")
+        assert len(client.events("app_failed")) == 1
 
 
 def test_advice_is_for_the_live_network(client):

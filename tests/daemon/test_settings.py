@@ -33,7 +33,7 @@ def test_every_commented_entry_works_when_switched_on(site):
     for name in ("mqtt-password", "ca.pem", "client.pem", "client.key"):
         (site / name).touch()
     settings = Site(site).settings()
-    assert settings.nodes == {17: NodeEntry("North gate", 120.0, 45.5, 7000, 300)}
+    assert settings.nodes == {17: NodeEntry("North gate", 120.0, 45.5, 7000, 300, settings.board)}
     assert str(settings.mqtt.broker) == "mqtt://localhost:1883"
     assert settings.hosts == ("sensors.example.org",)
 
@@ -50,8 +50,8 @@ def test_every_commented_entry_works_when_switched_on(site):
         ('deadline = "none"', 'deadline = "10s"', "deadline"),
         ('retention = "forever"', 'retention = "365s"', "retention"),
         ('retention = "forever"', "retention = 3650", "retention"),
-        ('board = "nrf52840-dk"', 'board = "mica"', "board"),
-        ('board = "nrf52840-dk"', 'board = "nrf"', "board"),
+        ('\nboard = "nrf52840-dk"', '\nboard = "mica"', "board"),
+        ('\nboard = "nrf52840-dk"', '\nboard = "nrf"', "board"),
         ("min_pdr = 0.3", "min_pdr = 30", "min_pdr"),
         ('listen = "127.0.0.1:8154"', 'listen = "127.0.0.1:99999"', "listen"),
         ('\nprefix = "reachback"', '\nprefix = "a/#"', "prefix"),
@@ -63,6 +63,13 @@ def test_every_commented_entry_works_when_switched_on(site):
         ("# [nodes.17]", '[nodes.1]\nname = "Gate"\n[nodes.2]\nname = "gate"', "name"),
         ("# [nodes.17]", '[nodes.1]\nname = "2"', "name"),
         ("format = 1", "format = 2", "format"),
+        ("security = true", 'security = "maybe"', "security"),
+        ("min_pdr = 0.3", "max_hops = 3", "max_hops does not apply to lp"),
+        ('routing = "lp"', 'routing = "lr-enr"\nmax_hops = 99', "max_hops is 99"),
+        ('routing = "lp"', 'routing = "oml"\nframe = "5s"', "frame is 5 s"),
+        ('routing = "lp"', 'routing = "oml"\nform = "round"', "flooding or zones"),
+        ('routing = "lp"', 'routing = "least-sum"\ncost = "cheap"', "power:N"),
+        ("# [nodes.17]", '[nodes.17]\nboard = "mica"', "board"),
     ],
 )
 def test_a_mistake_names_its_key_and_line(site, run, old, new, named):

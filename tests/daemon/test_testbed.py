@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import signal
 import time
 from collections import defaultdict
@@ -12,6 +13,7 @@ import pytest
 
 from daemon.rig import (
     Client,
+    add_settings,
     change_settings,
     command_line,
     daemon,
@@ -23,6 +25,7 @@ from daemon.rig import (
     until,
 )
 from reachback.site.folder import Site
+from reachback.site.provisioning import board_settings
 from reachback.site.records import NodeRecord
 from reachback_sim import run_testbed
 from reachback_sim.testbed.runner import Testbed
@@ -166,6 +169,36 @@ def test_a_new_site_gets_the_networks_names_and_places(tmp_path):
         ('a "b" \\', 5, -2),
         ("#7", 9, 0),
     ]
+
+
+@pytest.mark.parametrize(
+    ("routing", "scheme"),
+    [
+        (
+            '"lr-enr"\nmax_hops = 4\nframe = "2h"\ncost = "inverse:3"',
+            {"max_hops": 4, "exponent": 3},
+        ),
+        ('"cmax"\nform = "zones"\nlambda = 1024\nsigma = 0.5', {"zones": True, "lambda": 160}),
+    ],
+)
+def test_its_nodes_get_the_very_settings_that_flash_would_write(site, routing, scheme):
+    profile = (ROOT / "boards/nrf52840-dk.toml").read_text()
+    (site / "slow.toml").write_text(re.sub(r"(?m)^guard = \d+", "guard = 4000", profile))
+    add_settings(site, '[nodes.2]\nboard = "slow.toml"\nbattery_mah = 900\nperiod = "2m"')
+    change_settings(site, 'routing = "lp"', f"routing = {routing}")
+    change_settings(site, "clear_channel_check = false", "clear_channel_check = true")
+    folder = Site(site)
+    for security, key in (("true", folder.key().hex()), ('"Off"', "")):
+        change_settings(site, "security = true", f"security = {security}")
+        settings = folder.settings()
+        boards = Testbed("ring:3", site).emulation.boards
+        for address, board in {1: settings.board, 2: settings.node(2).board}.items():
+            written = board_settings(folder, settings, board, address, is_sink=False)
+            assert boards[address].settings == written
+            assert (written["key"], written["clear_channel_check"]) == (key, True)
+            assert written["layout_us"]["guard"] == 4000
+            assert scheme.items() <= written["scheme"].items()
+        assert (written["period_ms"], written["battery_mc"]) == (120_000, 3_240_000)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import click
@@ -39,6 +39,9 @@ def command(site: str, as_json: bool) -> None:
     if result["nodes"]:
         output.say()
         output.print_table(_NODE_HEADERS, map(_node_row, result["nodes"]), left=(0, 1, 2, 5))
+        if troubles := [row for node in result["nodes"] for row in _trouble_rows(node)]:
+            output.say()
+            output.print_table(("Node", "Reports", "Times", "Last"), troubles, left=(0, 1, 3))
     elif result["connected"]:
         output.say("No node has joined yet. Power one on near the sink, and give it a few minutes.")
     if result["commands"]:
@@ -81,6 +84,15 @@ def _node_row(node: dict[str, Any]) -> tuple[str, ...]:
         figure("delivery", output.per_cent),
         figure("delay_s", "{:.1f} s".format),
     )
+
+
+def _trouble_rows(node: dict[str, Any]) -> Iterator[tuple[object, ...]]:
+    if node["app_errors"] or node["app_error"]:
+        last = " ".join((node["app_error"] or "").split())
+        yield node["id"], "errors in its application", node["app_errors"] or "-", last
+    for kind in ("forged", "replayed"):
+        if count := node[f"{kind}_frames"]:
+            yield node["id"], f"{kind} frames, refused", count, ""
 
 
 def _ago(age_s: float) -> str:

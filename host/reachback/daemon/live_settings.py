@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import logging
 from dataclasses import replace
+from pathlib import Path
 
 from reachback.errors import InputError
+from reachback.formats import some_of
 from reachback.site.folder import Site
+from reachback.site.provisioning import shared_settings
+from reachback.site.register import read_register
 from reachback.site.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -16,14 +20,15 @@ class LiveSettings:
     def __init__(self, site: Site) -> None:
         self.problem: str | None = None
         self._site = site
-        self._stamp = self._file_stamp()
+        self._stamp: list[tuple[int, int] | None] = []
         self._settings = site.settings()
 
     def __call__(self) -> Settings:
         return self._settings
 
     def refresh(self) -> None:
-        if (stamp := self._file_stamp()) == self._stamp:
+        stamp = [_stamp(path) for path in (self._site.settings_file, self._site.register_file)]
+        if stamp == self._stamp:
             return
         self._stamp = stamp
         try:
@@ -32,15 +37,28 @@ class LiveSettings:
             self.problem = f"{error} Until then the earlier settings hold."
         else:
             self._settings = replace(self._settings, name=saved.name, nodes=saved.nodes)
-            self.problem = None
+            self.problem = self._outdated_boards(saved)
             if self._settings != saved:
                 self.problem = "site.toml has changed. Restart the coordinator to take it all up."
         if self.problem:
             _log.warning("%s", self.problem)
 
-    def _file_stamp(self) -> tuple[int, int] | None:
+    def _outdated_boards(self, saved: Settings) -> str | None:
         try:
-            stat = self._site.settings_file.stat()
-        except OSError:
+            outdated = read_register(self._site).outdated(shared_settings(self._site, saved))
+        except InputError as error:
+            return str(error)
+        if not outdated:
             return None
-        return stat.st_mtime_ns, stat.st_size
+        return (
+            f"These nodes lack the site's present settings: {some_of(outdated)}. Flash them "
+            "again, or delete from boards.json any that are gone."
+        )
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    return stat.st_mtime_ns, stat.st_size

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -44,6 +44,12 @@ _NODE_GAUGES: dict[str, tuple[str, Callable[[_Fields], float | None]]] = {
     ),
     "delivery_ratio": ("Share of its readings that arrived, over a day.", _figure("delivery")),
     "delay_seconds": ("Mean delay of its readings, over a day.", _figure("delay_s")),
+}
+_NODE_COUNTERS = {
+    "readings": "Its readings stored.",
+    "app_errors": "Times that its application raised, by its own count.",
+    "forged_frames": "Frames that it refused for a wrong tag, by its own count.",
+    "replayed_frames": "Frames that it refused as old, by its own count.",
 }
 
 
@@ -85,13 +91,22 @@ class _StatusCollector(Collector):
                 if (value := read(node)) is not None:
                     gauge.add_metric(labels, value)
             yield gauge
-        stored = CounterMetricFamily("reachback_node_readings", "Its readings stored.", labels=keys)
+        for name, meaning in _NODE_COUNTERS.items():
+            counter = CounterMetricFamily(f"reachback_node_{name}", meaning, labels=keys)
+            for labels, node in labelled:
+                if node[name] is not None:
+                    counter.add_metric(labels, node[name])
+            yield counter
+        errors = InfoMetricFamily(
+            "reachback_node_app_error", "What its application last raised.", labels=keys
+        )
         values = GaugeMetricFamily(
             "reachback_node_value", "Its newest reading.", labels=(*keys, "value")
         )
         for labels, node in labelled:
-            stored.add_metric(labels, node["readings"])
+            if node["app_error"]:
+                errors.add_metric(labels, {"error": node["app_error"]})
             for name, value in node["reading"]["values"].items() if node["reading"] else ():
                 if value is not None:
                     values.add_metric([*labels, name], value)
-        yield from (stored, values)
+        yield from (errors, values)

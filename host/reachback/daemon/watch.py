@@ -101,6 +101,7 @@ class Watch:
             if node.status is not None and node.status is not self._statuses.get(address):
                 self._statuses[address] = node.status
                 self._on_status(batch, node, node.status, clock)
+            self._mind_application(batch, node)
         for record in list(self._nodes.values()):
             self._mind_silence(batch, record)
         self._links.look(batch, clock.wall_ms)
@@ -137,11 +138,23 @@ class Watch:
                 left_c=left_c,
                 dropped=status.dropped,
                 app_errors=status.app_errors,
+                forged_frames=status.forged_frames,
+                replayed_frames=status.replayed_frames,
             ),
         )
         batch.batteries.append(
             summaries.Sample(made_ms, summaries.BATTERY, node.address, left_c / battery_c)
         )
+
+    def _mind_application(self, batch: Batch, node: KnownNode) -> None:
+        record = self._nodes[node.address]
+        # After a restart the core has yet to hear what the stored record knows.
+        error = node.app_error or (record.app_error if record.app_errors else None)
+        if error != record.app_error:
+            self._store(batch, record._replace(app_error=error))
+            if record.app_error is None:  # its text may change with every reading
+                text = f"Its application raised, in {error}"
+                batch.events.append(Event(now_ms(), "app_failed", node.address, text))
 
     def _mind_silence(self, batch: Batch, record: NodeRecord) -> None:
         attended_s = self._core.line.attended_s

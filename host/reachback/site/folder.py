@@ -34,6 +34,8 @@ class Site:
         self.token_file = self.folder / "token"
         self.database_file = self.folder / "site.db"
         self.lock_file = self.folder / "lock"
+        self.register_file = self.folder / "boards.json"
+        self.testbed_file = self.folder / "testbed.json"
 
     @classmethod
     def existing(cls, folder: SitePath) -> Site:
@@ -42,7 +44,7 @@ class Site:
         if os.path.isdir(folder) and not os.access(folder, os.R_OK | os.X_OK):
             raise InputError("this site is another user's", "Run the command as its owner", folder)
         if not os.path.isfile(site.settings_file):
-            cure = "Check the path. `reachback coordinator` creates a site on first use"
+            cure = "Check the path. `reachback flash` or `coordinator` creates a site on first use"
             raise InputError("this is not a site: it has no site.toml", cure, folder)
         return site
 
@@ -53,7 +55,7 @@ class Site:
         try:
             site.folder.mkdir(0o700, parents=True, exist_ok=True)
             # A testbed and a daemon may well be started together.
-            with _locked(site.folder, os.O_RDONLY, fcntl.LOCK_EX):
+            with site.in_turn():
                 if os.path.lexists(site.database_file) and not os.path.lexists(site.key_file):
                     cure = "Restore it from a backup, or write 32 random hexadecimal digits here"
                     raise InputError("the site's key is missing", cure, site.key_file)
@@ -81,6 +83,10 @@ class Site:
             raise InputError(problem, "Restore it from a backup", self.key_file)
         return bytes.fromhex(text)
 
+    def radio_key(self, settings: Settings) -> bytes:
+        """What the nodes get: nothing, on a site without security."""
+        return self.key() if settings.security else b""
+
     def token(self) -> str:
         text = read_secret(self.token_file)
         if not re.fullmatch("[!-~]{16,200}", text):
@@ -90,6 +96,12 @@ class Site:
 
     def exposed_secrets(self) -> list[Path]:
         return [path for path in (self.key_file, self.token_file) if path.stat().st_mode & 0o077]
+
+    @contextmanager
+    def in_turn(self) -> Iterator[None]:
+        """Wait for others who are changing the folder's small files."""
+        with _locked(self.folder, os.O_RDONLY, fcntl.LOCK_EX):
+            yield
 
     @contextmanager
     def lock(self) -> Iterator[None]:

@@ -56,7 +56,7 @@ class _Picture:
                 "name": settings.name,
                 "board": settings.board.name,
                 "routing": settings.routing,
-                "deadline_s": settings.deadline_s,
+                "deadline_s": settings.options.max_delay_s,
             },
             "sink": None if sink is None else self._identity(sink),
             "nodes": nodes,
@@ -106,6 +106,9 @@ class _Picture:
             "readings": self._received.get(record.address, 0),
             "dropped": record.dropped,
             "app_errors": record.app_errors,
+            "app_error": record.app_error,
+            "forged_frames": record.forged_frames,
+            "replayed_frames": record.replayed_frames,
         }
 
     def _energy(self, record: NodeRecord) -> dict[str, Figure]:

@@ -35,7 +35,7 @@ class NodeRecord(NamedTuple):
     state_ms: int
     boot: int | None = None
     report_ms: int | None = None
-    """When the node made the report that the next six fields come from."""
+    """When the node made the report that the next six fields, and the last two, come from."""
     period_s: float | None = None
     parent: int | None = None
     battery_c: float | None = None
@@ -44,6 +44,10 @@ class NodeRecord(NamedTuple):
     app_errors: int | None = None
     drain_ms: int | None = None
     drain_a: float | None = None
+    app_error: str | None = None
+    """The node's own words, so never markup."""
+    forged_frames: int | None = None
+    replayed_frames: int | None = None
 
 
 class LinkRecord(NamedTuple):

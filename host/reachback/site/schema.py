@@ -74,4 +74,9 @@ MIGRATIONS: tuple[str, ...] = (
     );
     CREATE INDEX pending_commands ON commands (id) WHERE state = 'pending';
     """,
+    """
+    ALTER TABLE nodes ADD COLUMN app_error TEXT;
+    ALTER TABLE nodes ADD COLUMN forged_frames INTEGER;
+    ALTER TABLE nodes ADD COLUMN replayed_frames INTEGER;
+    """,
 )

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from reachback import limits
-from reachback.board import RadioBoard
+from reachback.board import COULOMBS_PER_MAH, RadioBoard
 from reachback.board_reader import load_board
 from reachback.durations import parse_duration_s
 from reachback.errors import InputError
 from reachback.formats import printable
 from reachback.node_settings import DEFAULT_PAN_ID, node_settings
-from reachback.routings import ROUTINGS, WITH_DEADLINE
+from reachback.routings import ROUTINGS, WITH_DEADLINE, RoutingOptions
+from reachback.scheme_settings import scheme_settings
 from reachback.site.addresses import Broker, Listener, parse_broker, parse_listener
 from reachback.text_files import decode, read_bytes
 from reachback.toml_file import Section, read_toml
@@ -31,6 +34,7 @@ MOST_BATTERY_MAH = 298_000  # what a node's counter holds
 _SHORTEST_RETENTION_S = 3600.0
 _FARTHEST_M = 1e8
 _TOPIC = re.compile(r"[\w-]+(/[\w-]+)*", re.ASCII)
+_SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class NodeEntry:
     y_m: float | None = None
     battery_mah: float | None = None
     period_s: float | None = None
+    board: RadioBoard | None = None
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,13 @@ class MqttSettings:
 class Settings:
     name: str
     board: RadioBoard
+    """That of most nodes, beside those that `nodes` names."""
     pan_id: int
+    security: bool
+    clear_channel_check: bool
     routing: str
+    options: RoutingOptions
     period_s: float
-    deadline_s: float | None
     battery_mah: float | None
     min_pdr: float
     retention_s: float | None
@@ -73,6 +81,23 @@ class Settings:
 
     def node(self, address: int) -> NodeEntry:
         return self.nodes.get(address) or NodeEntry()
+
+    def kinds(self) -> list[RadioBoard]:
+        """Return the boards that the slots are laid out for."""
+        return [self.board, *(entry.board for entry in self.nodes.values() if entry.board)]
+
+    def battery_j(self, address: int | None, board: RadioBoard) -> float | None:
+        own_mah = None if address is None else self.node(address).battery_mah
+        mah = own_mah or self.battery_mah
+        return mah * COULOMBS_PER_MAH * board.supply_v if mah else board.battery_j
+
+    def scheme(self) -> dict[str, object]:
+        batteries_j = [
+            self.battery_j(None, self.board),
+            *(self.battery_j(each, node.board or self.board) for each, node in self.nodes.items()),
+        ]
+        smallest_j = min(filter(None, batteries_j), default=math.inf)
+        return scheme_settings(self.routing, self.options, self.board, smallest_j)
 
     def node_name(self, address: int) -> str:
         return self.node(address).name or f"node {address}"
@@ -95,6 +120,8 @@ def read_settings(path: Path) -> Settings:
     top = _read_top(path)
     http, mqtt = (_table(top, key, path) for key in ("http", "mqtt"))
     board = _board(top, path.parent)
+    nodes = _nodes(_table(top, "nodes", path), board, path.parent)
+    board = board.beside(entry.board for entry in nodes.values() if entry.board)
     routing = top.text("routing", "lp").lower()
     if routing not in ROUTINGS:
         raise top.error("routing", f"routing is {routing!r}", f"Choose from {', '.join(ROUTINGS)}")
@@ -104,20 +131,19 @@ def read_settings(path: Path) -> Settings:
         name=_name(top) or path.resolve().parent.name,
         board=board,
         pan_id=top.whole("pan_id", most=0xFFFE) if "pan_id" in top else DEFAULT_PAN_ID,
+        security=_switch(top, "security", True),
+        clear_channel_check=_switch(top, "clear_channel_check", False),
         routing=routing,
+        options=_routing_options(top, routing, board),
         period_s=_period_s(top, board) or 30.0,
-        deadline_s=_duration_s(top, "deadline", "none", least_s=0.001),
         battery_mah=_battery_mah(top),
         min_pdr=top.number("min_pdr", 0.3, most=1),
         retention_s=_duration_s(top, "retention", "forever", least_s=_SHORTEST_RETENTION_S),
         listener=listener,
         hosts=_hosts(http),
         mqtt=_mqtt(mqtt, path.parent),
-        nodes=_nodes(_table(top, "nodes", path), board),
+        nodes=nodes,
     )
-    if settings.deadline_s is not None and routing not in WITH_DEADLINE:
-        cure = f'Set it to "none", or the routing to {" or ".join(WITH_DEADLINE)}'
-        raise top.error("deadline", f"the routing {routing} keeps no deadline", cure)
     top.finish()
     return settings
 
@@ -143,21 +169,61 @@ def _blaming(section: Section, key: str) -> Iterator[None]:
     except InputError as error:
         if error.file is not None:
             raise
-        raise section.error(key, f"{key}: {error.problem}", error.cure) from None
+        problem, cure = _as_entries(error.problem), _as_entries(error.cure)
+        named = problem if problem.startswith(f"{key} ") else f"{key}: {problem}"
+        raise section.error(key, named, cure) from None
+
+
+def _as_entries(text: str) -> str:
+    """The checks speak of the command line's options, which here are entries."""
+    text = text.replace("--max-delay", "deadline")
+    return re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), text)
 
 
 def _table(top: Section, key: str, path: Path) -> Section:
     return top.section(key) if key in top else Section({}, path, (), (key,))
 
 
-def _board(top: Section, folder: Path) -> RadioBoard:
-    name = top.text("board", DEFAULT_BOARD)
-    with _blaming(top, "board"):
+def _board(section: Section, folder: Path) -> RadioBoard:
+    name = section.text("board", DEFAULT_BOARD)
+    with _blaming(section, "board"):
         board = load_board(folder / name if os.path.isfile(folder / name) else name)
     if not isinstance(board, RadioBoard):
         problem = f"board {name} is a paper's model"
-        raise top.error("board", problem, f"Name a real one, such as {DEFAULT_BOARD}")
+        raise section.error("board", problem, f"Name a real one, such as {DEFAULT_BOARD}")
     return board
+
+
+def _switch(section: Section, key: str, default: bool) -> bool:
+    text = str(section.value(key, default)).strip().lower()
+    if text not in _SWITCHES:
+        raise section.error(key, f"{key} is {text[:40]!r}", "Give true or false")
+    return _SWITCHES[text]
+
+
+def _routing_options(top: Section, routing: str, board: RadioBoard) -> RoutingOptions:
+    deadline_s = _duration_s(top, "deadline", "none", least_s=0.001)
+    if deadline_s is not None and routing not in WITH_DEADLINE:
+        cure = f'Set it to "none", or the routing to {" or ".join(WITH_DEADLINE)}'
+        raise top.error("deadline", f"the routing {routing} keeps no deadline", cure)
+    readers: dict[str, tuple[str, Callable[[str], Any]]] = {
+        "frame": ("frame_s", lambda key: parse_duration_s(top.text(key))),
+        "cost": ("cost", top.text),
+        "max_hops": ("max_hops", top.whole),
+        "max_slots": ("max_slots", top.number),
+        "form": ("form", lambda key: top.text(key).lower()),
+        "lambda": ("lambda_", lambda key: top.number(key, most=1e30)),
+        "sigma": ("sigma", lambda key: top.number(key, most=1e30)),
+    }
+    options = RoutingOptions(max_delay_s=deadline_s)
+    # One at a time, so that a mistake gets the line of its own entry.
+    for key, (option, read) in readers.items():
+        if key in top:
+            with _blaming(top, key):
+                options = replace(options, **{option: read(key)})
+                options.check(routing)
+                scheme_settings(routing, options, board, math.inf)
+    return options
 
 
 def _name(section: Section) -> str | None:
@@ -238,7 +304,7 @@ def parse_address(text: str) -> int | None:
     return int(text) if re.fullmatch("[0-9]{1,5}", text) and int(text) < NOBODY else None
 
 
-def _nodes(table: Section, board: RadioBoard) -> dict[int, NodeEntry]:
+def _nodes(table: Section, board: RadioBoard, folder: Path) -> dict[int, NodeEntry]:
     nodes: dict[int, NodeEntry] = {}
     owners: dict[str, int] = {}
     for key in table.names():
@@ -257,5 +323,8 @@ def _nodes(table: Section, board: RadioBoard) -> dict[int, NodeEntry]:
         if "x" in node or "y" in node:
             position = [node.number(axis, least=-_FARTHEST_M, most=_FARTHEST_M) for axis in "xy"]
         x_m, y_m = position
-        nodes[address] = NodeEntry(name, x_m, y_m, _battery_mah(node), _period_s(node, board))
+        own_board = _board(node, folder) if "board" in node else None
+        nodes[address] = NodeEntry(
+            name, x_m, y_m, _battery_mah(node), _period_s(node, board), own_board
+        )
     return nodes

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
 import secrets
 import textwrap
 from collections.abc import Mapping
+from pathlib import Path
 
 from reachback.formats import printable
 from reachback.routings import ROUTINGS, WITH_DEADLINE
@@ -13,7 +15,8 @@ from reachback.site.settings import DEFAULT_BOARD, DEFAULT_LISTEN, FORMAT, NodeE
 
 _TEMPLATE = """\
 # A Reachback site. The coordinator takes up the site's name and [nodes] as soon as you save.
-# All else needs a restart. Durations read "90s", "30m", "4h" or "2d".
+# All else needs a restart, and what the nodes follow needs `reachback flash` again.
+# Durations read "90s", "30m", "4h" or "2d".
 format = {format}
 
 # name = "North vineyard"
@@ -22,6 +25,10 @@ format = {format}
 board = {board}
 # Tells this network's frames from those of a neighbour.
 pan_id = 0x{pan_id:04X}
+# Encrypt and authenticate every frame, with the key in this folder.
+security = true
+# Listen before sending, and hold back while the channel is busy.
+clear_channel_check = false
 
 {routings}
 routing = {routing}
@@ -29,6 +36,8 @@ routing = {routing}
 min_pdr = {min_pdr}
 # The longest that a reading may take to arrive, under {with_deadline}.
 deadline = "{deadline}"
+# A routing's options go here too, as for `reachback emulate`:
+# frame, cost, max_hops, max_slots, form, lambda and sigma.
 
 # What a node is set up with. To change one that is running, use `reachback node`.
 period = "{period_s:g}s"
@@ -60,6 +69,7 @@ discovery_prefix = "homeassistant"  # "" for no Home Assistant discovery
 # y = 45.5                          # metres north
 # battery_mah = 7000
 # period = "5m"
+# board = "{default_board}"             # if not the site's. Slots fit the slowest board
 """
 
 
@@ -75,7 +85,8 @@ def settings_text(
 ) -> str:
     top = _TEMPLATE.format(
         format=FORMAT,
-        board=_quoted(board),
+        board=_quoted(str(Path(board).resolve()) if os.path.isfile(board) else board),
+        default_board=DEFAULT_BOARD,
         pan_id=1 + secrets.randbelow(0xFFFE),
         routings=textwrap.fill(
             f"One of {', '.join(ROUTINGS)}.", 96, initial_indent="# ", subsequent_indent="# "

@@ -15,14 +15,12 @@ from reachback.errors import InputError
 from reachback.site.folder import write_private
 from reachback_sim.board import Board
 
-FILE_NAME = "testbed.json"
-
 _FORMAT = 1
 
 
 class FlashStore:
-    def __init__(self, folder: Path, boards: Collection[Board]) -> None:
-        self._path = folder / FILE_NAME
+    def __init__(self, path: Path, boards: Collection[Board]) -> None:
+        self._path = path
         self._writes: int | None = None
         # It also holds the boards of other networks that this site has been tried with.
         self._flash = self._load()

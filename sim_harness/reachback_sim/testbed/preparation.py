@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from reachback.board import COULOMBS_PER_MAH
@@ -12,6 +11,7 @@ from reachback.deploy import NetworkLike, deploy
 from reachback.deployment import Deployment
 from reachback.errors import InputError
 from reachback.formats import printable
+from reachback.network import NodeId
 from reachback.routings import RoutingOptions
 from reachback.site import database
 from reachback.site.folder import Site, SitePath
@@ -20,13 +20,13 @@ from reachback.site.settings import (
     MOST_BATTERY_MAH,
     NAME_CHARACTERS,
     NodeEntry,
-    Settings,
     parse_address,
 )
 from reachback.site.template import settings_text
+from reachback.slots import slot_layout
 from reachback_sim.applications import AppSource
 from reachback_sim.emulation import Emulation
-from reachback_sim.testbed.flash_store import FILE_NAME
+from reachback_sim.equipment import Equipment
 
 
 def prepare(
@@ -47,10 +47,10 @@ def prepare(
     settings = Site.created(folder).settings()
     _refuse_real_site(site)
     # The daemon follows the site, and the nodes must agree with it.
-    if routing not in (None, settings.routing) or max_delay_s not in (None, settings.deadline_s):
+    rules = settings.options
+    if routing not in (None, settings.routing) or max_delay_s not in (None, rules.max_delay_s):
         problem = "this site has another routing or deadline than the options give"
         raise InputError(problem, "Change it here, or use a new --site", site.settings_file)
-    rules = RoutingOptions(max_delay_s=settings.deadline_s)
     from_site: dict[str, Any] = {
         "board": settings.board,
         "period_s": settings.period_s,
@@ -58,30 +58,43 @@ def prepare(
         "min_pdr": settings.min_pdr,
     }
     deployment = deploy(network, **from_site | options)
-    emulation = Emulation(deployment, settings.routing, app, options=rules)
-    if (adjusted := _with_entries(emulation, settings)) != deployment:
-        emulation = Emulation(adjusted, settings.routing, app, options=rules)
+    equipment = Equipment(
+        key=site.radio_key(settings), clear_channel_check=settings.clear_channel_check
+    )
+    # Only an emulation knows the nodes' addresses, which the site's entries go by.
+    emulation = Emulation(deployment, settings.routing, app, options=rules, equipment=equipment)
+    entries = {node: settings.node(board.address) for node, board in emulation.boards.items()}
+    own_boards = {node: entry.board for node, entry in entries.items() if entry.board}
+    adjusted = _with_entries(deployment, entries)
+    if own_boards or adjusted != deployment:
+        equipment = replace(equipment, node_boards=own_boards)
+        emulation = Emulation(adjusted, settings.routing, app, options=rules, equipment=equipment)
+    if slot_layout(emulation.profile) != slot_layout(settings.board):
+        raise InputError(
+            "this site's slots are laid out for other boards than the network has",
+            "Leave out --board, and the board of any node that it lacks, or use a new --site",
+            site.settings_file,
+        )
     for board in emulation.boards.values():
         board.settings["pan_id"] = settings.pan_id
-        board.settings["key"] = site.key().hex()
     return site, emulation
 
 
 def _refuse_real_site(site: Site) -> None:
-    if not os.path.exists(site.folder / FILE_NAME):
+    if not os.path.exists(site.testbed_file):
         with database.opened(site.database_file) as db:
-            if database.scalar(db, "SELECT 1 FROM nodes"):
+            if os.path.exists(site.register_file) or database.scalar(db, "SELECT 1 FROM nodes"):
                 problem = "this site holds another network's data, which a testbed would spoil"
                 raise InputError(problem, "Give the testbed a new --site", site.folder)
 
 
-def _with_entries(emulation: Emulation, settings: Settings) -> Deployment:
-    deployment = emulation.deployment
+def _with_entries(deployment: Deployment, entries: dict[NodeId, NodeEntry]) -> Deployment:
     battery_j, period_s = dict(deployment.battery_j), dict(deployment.period_s)
     for node in deployment.battery_j:
-        entry = settings.node(emulation.boards[node].address)
+        entry = entries[node]
         if entry.battery_mah is not None:
-            battery_j[node] = entry.battery_mah * COULOMBS_PER_MAH * deployment.board.supply_v
+            supply_v = (entry.board or deployment.board).supply_v
+            battery_j[node] = entry.battery_mah * COULOMBS_PER_MAH * supply_v
         period_s[node] = entry.period_s or period_s[node]
     return replace(deployment, battery_j=battery_j, period_s=period_s)
 
@@ -100,7 +113,7 @@ def _settings_text(emulation: Emulation, options: dict[str, Any]) -> str:
         entries[address] = NodeEntry(name, node.x_m, node.y_m)
     board, battery_mah = os.fspath(options.get("board", DEFAULT_BOARD)), options.get("battery_mah")
     return settings_text(
-        board=str(Path(board).resolve()) if os.path.isfile(board) else board,
+        board=board,
         routing=emulation.routing,
         deadline_s=emulation.options.max_delay_s,
         period_s=options.get("period_s", 30.0),

@@ -101,7 +101,7 @@ class Testbed:
         with ExitStack() as stack:
             stack.enter_context(self.site.exclusive(".testbed-lock", "testbed"))
             stack.enter_context(self.emulation)
-            self._flash = FlashStore(self.site.folder, self.emulation.boards.values())
+            self._flash = FlashStore(self.site.testbed_file, self.emulation.boards.values())
             self._flash.save()
             stack.callback(self.cable.unplug)
             self.cable.plug()

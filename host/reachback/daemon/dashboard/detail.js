@@ -42,6 +42,9 @@ function facts(status, node) {
     node.parent !== null && `parent: ${parent}`,
     node.dropped && `${node.dropped} packets dropped since it started`,
     node.app_errors && `${node.app_errors} errors in its application`,
+    node.app_error && `last error: ${node.app_error}`,
+    node.forged_frames && `${node.forged_frames} forged frames refused`,
+    node.replayed_frames && `${node.replayed_frames} replayed frames refused`,
   ].filter(Boolean).join(" · ");
 }
 

@@ -75,6 +75,7 @@ export function showNodes(status, selectedId) {
         {},
         html("button", { type: "button" }, node.name),
         html("small", { class: node.state }, node.state !== "online" && `${node.state}, `, `heard ${ago(node.heard_age_s)}`),
+        node.app_error && html("small", { class: "bad" }, "its application raised"),
       ),
       COLUMNS.map(([label, field, wording]) =>
         html(
