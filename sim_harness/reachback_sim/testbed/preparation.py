@@ -64,7 +64,7 @@ def prepare(
     # Only an emulation knows the nodes' addresses, which the site's entries go by.
     emulation = Emulation(deployment, settings.routing, app, options=rules, equipment=equipment)
     entries = {node: settings.node(board.address) for node, board in emulation.boards.items()}
-    own_boards = {node: entry.board for node, entry in entries.items() if entry.board}
+    own_boards: dict[NodeId, Any] = {node: its.board for node, its in entries.items() if its.board}
     adjusted = _with_entries(deployment, entries)
     if own_boards or adjusted != deployment:
         equipment = replace(equipment, node_boards=own_boards)
