@@ -16,7 +16,8 @@ lint: .venv/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy --config-file firmware/mypy.ini
+	$(BIN)/mypy --config-file firmware/mypy-nrf.ini
+	$(BIN)/mypy --config-file firmware/mypy-rp2.ini
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Reachback needs Python 3.11 or later: run make PYTHON=python3.11")'
@@ -34,5 +35,6 @@ $(BIN)/python:
 .venv/.has-lint: pyproject.toml Makefile | $(BIN)/python
 	$(PIP) --editable '.[test,lint]'
 	rm -rf typings
-	$(PIP) --target typings micropython-nrf-stubs==$(STUBS)
+	$(PIP) --target typings/nrf micropython-nrf-stubs==$(STUBS)
+	$(PIP) --target typings/rp2 micropython-rp2-stubs==$(STUBS)
 	@touch $@

@@ -1,0 +1,202 @@
+"""Any nRF52840 board with both crystals and the DC/DC converter's inductor.
+
+The port's own sleep wakes the CPU every millisecond, at a compare of RTC1. Moving that compare to
+the end of a nap saves those wake-ups, and ends the nap on the very tick.
+"""
+
+import os
+from time import sleep_us
+
+import nrf
+from machine import Pin, Timer, idle, mem32
+from uctypes import addressof
+
+from ..ccm import Ccm
+from ..compat import const
+from ..drivers.nrf52840 import Radio
+from ..wire.frame import TAG_BYTES
+from . import BaseBoard
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..interfaces import RunningBoard
+    from ..wire.packet import Bytes
+
+# Offsets from the first peripheral, for all that need not be quick.
+_HFCLKSTART = const(0x000)
+_LFCLKSTART = const(0x008)
+_LFCLKSTOP = const(0x00C)
+_LFCLKSTAT = const(0x418)
+_USBREGSTATUS = const(0x438)
+_LFCLKSRC = const(0x518)
+_MAINREGSTATUS = const(0x640)
+_SAADC = const(0x7000)
+_TEMP = const(0xC000)
+_ECBDATAPTR = const(0xE504)
+_WDT = const(0x10000)
+
+_PERIPHERALS = const(0x40000000)
+_STARTECB = const(0x4000E000)
+_ENDECB = const(0x4000E100)
+_WDT_RR = const(0x40010600)
+_RELOAD = const(0x6E524635)
+_RTC_COUNTER = const(0x40011504)
+_RTC_CC = const(0x40011540)
+_DEVICEID = const(0x10000060)
+
+_ON_CRYSTAL = const(0x10001)
+_WATCHDOG_S = const(600)  # long enough to flash in: see `stop`
+_WAKE_US = const(60)
+_SHORTEST_NAP_US = const(300)  # a compare that is too near is missed
+
+
+def _get(offset: int) -> int:
+    return mem32[_PERIPHERALS + offset]
+
+
+def _set(*pairs: int) -> None:
+    for at in range(0, len(pairs), 2):
+        mem32[_PERIPHERALS + pairs[at]] = pairs[at + 1]
+
+
+def _run(task: int, event: int) -> None:
+    _set(event, 0, task, 1)
+    for _ in range(100):
+        if _get(event):
+            return
+    raise OSError("a sensor of the nRF52840 does not answer")
+
+
+def _feed(_: object = None) -> None:
+    mem32[_WDT_RR] = _RELOAD
+
+
+class _Aes:
+    def __init__(self, key: bytes) -> None:
+        self._data = memoryview(bytearray(key + bytes(32)))  # key, clear block, encrypted block
+
+    def encrypt(self, source: "Bytes", target: "bytearray | memoryview") -> None:
+        data = self._data
+        mem32[_PERIPHERALS + _ECBDATAPTR] = addressof(data)
+        for at in range(0, len(source), 16):
+            data[16:32] = source[at : at + 16]
+            mem32[_ENDECB] = 0
+            mem32[_STARTECB] = 1
+            for _ in range(100):
+                if mem32[_ENDECB]:
+                    break
+            else:
+                raise OSError("the AES unit does not answer")
+            target[at : at + 16] = data[32:]
+
+
+class Board(BaseBoard):
+    def __init__(self, values: "dict[str, Any]") -> None:
+        _feed()  # it may still run from before a reset
+        try:
+            super().__init__(values)
+        except KeyboardInterrupt:
+            self._keep_fed()
+            raise
+        try:
+            # Builds with a SoftDevice start it for USB. It would fault our use of the registers.
+            import ble
+
+            if ble.enabled():
+                ble.disable()
+        except ImportError:
+            pass
+        if _get(_USBREGSTATUS) & 1:
+            _set(_HFCLKSTART, 1)
+        self._start_crystal()
+        nrf.dcdc(True)
+        # The DK's second REPL: a UART that listens draws more than all the rest.
+        if _get(_USBREGSTATUS) & 1 or not self.is_sink:
+            uart: "Any" = os.dupterm(None)
+            if uart:
+                uart.deinit()
+        pins = values["pins"]
+        if "sensor_power" in pins:
+            Pin(pins["sensor_power"], Pin.OUT, value=0)
+        self._has_divider = "battery_enable" in pins
+        if self._has_divider:
+            # For good: while it is high, the battery's voltage is too much for AIN7.
+            Pin(pins["battery_enable"], Pin.OUT, value=0)
+        if not _get(_WDT + 0x400):  # RUNSTATUS. Then CRV, and START
+            _set(_WDT + 0x504, _WATCHDOG_S << 15, _WDT, 1)
+        self.feed = _feed  # type: ignore[method-assign]
+        self.radio = Radio(self, values)
+
+    def _start_crystal(self) -> None:
+        """The port may have left the clock on its RC oscillator. `ticks_us` stands still here."""
+        if _get(_LFCLKSTAT) != _ON_CRYSTAL:
+            _set(_LFCLKSTOP, 1)
+            for _ in range(100):
+                if not _get(_LFCLKSTAT) >> 16:
+                    break
+            _set(_LFCLKSRC, 1)
+        _set(_LFCLKSTART, 1)
+        # The RC oscillator stands in until the crystal runs, and for good if it never does.
+        for _ in range(2000):
+            if _get(_LFCLKSTAT) == _ON_CRYSTAL:
+                break
+            sleep_us(1000)
+
+    def clock_source(self) -> str:
+        return "crystal" if _get(_LFCLKSTAT) == _ON_CRYSTAL else "rc"
+
+    def unique_id(self) -> bytes:
+        words = mem32[_DEVICEID + 4] << 32 | mem32[_DEVICEID] & 0xFFFFFFFF
+        return (words % (1 << 64)).to_bytes(8, "big")
+
+    def cipher(self, key: bytes) -> Ccm:
+        return Ccm(_Aes(key), TAG_BYTES)
+
+    def _nap(self, most_us: int) -> None:
+        if most_us < _SHORTEST_NAP_US:
+            sleep_us(most_us)
+        else:
+            ticks = (most_us - _WAKE_US) * 512 // 15625
+            mem32[_RTC_CC] = mem32[_RTC_COUNTER] + ticks & 0xFFFFFF
+            idle()
+
+    def _keep_fed(self) -> None:
+        _feed()
+        Timer(4, period=1_000_000, mode=Timer.PERIODIC, callback=_feed).start()  # type: ignore
+
+    def _release(self) -> None:
+        mem32[_RTC_CC] = mem32[_RTC_COUNTER] + 33 & 0xFFFFFF  # the port's tick
+        self._keep_fed()
+
+    def _temperature_c(self) -> float:
+        _run(_TEMP, _TEMP + 0x100)
+        quarters = _get(_TEMP + 0x508)
+        _set(_TEMP + 4, 1)
+        return quarters / 4
+
+    def _supply_v(self) -> float:
+        """`machine.ADC` measures against the supply, so this uses the converter's own 0.6 V."""
+        if self._has_divider:
+            source, scale = 8, 1510 / 510  # AIN7, behind 1 MΩ and 510 kΩ
+        elif _get(_MAINREGSTATUS):
+            source, scale = 13, 5  # VDDH / 5
+        else:
+            source, scale = 9, 1  # VDD
+        result = bytearray(2)
+        # ENABLE, PSELP, CONFIG (3.6 V full scale, 40 µs), RESOLUTION (12 bits), PTR, MAXCNT
+        _set(_SAADC + 0x500, 1, _SAADC + 0x510, source, _SAADC + 0x518, 5 << 16, _SAADC + 0x5F0, 2)
+        _set(_SAADC + 0x62C, addressof(result), _SAADC + 0x630, 1)
+        try:
+            _run(_SAADC, _SAADC + 0x100)  # START
+            _run(_SAADC + 4, _SAADC + 0x104)  # SAMPLE
+            _run(_SAADC + 8, _SAADC + 0x114)  # STOP
+        finally:
+            _set(_SAADC + 0x500, 0)
+        counts = result[0] | result[1] << 8
+        return 0.0 if counts >> 15 else counts * scale * 3.6 / 4096
+
+
+if TYPE_CHECKING:
+    _fits: "type[RunningBoard]" = Board

@@ -1,0 +1,65 @@
+"""The Raspberry Pi Pico, without its radio. The Pico W and Pico 2 are wired otherwise."""
+
+from time import sleep_ms, sleep_us
+
+import machine
+from cryptolib import aes
+from machine import ADC, WDT, Pin, lightsleep
+
+from ..ccm import Ccm
+from ..compat import const
+from ..wire.frame import TAG_BYTES
+from . import BaseBoard
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_VBUS_SENSE = const(24)
+_VSYS_THIRD = const(29)
+_TEMPERATURE_CHANNEL = const(4)
+_ECB = const(1)
+_WATCHDOG_MS = const(8300)  # about its longest
+_WATCHDOG_CTRL_CLEAR = const(0x4005B000)
+_WATCHDOG_ENABLE = const(0x40000000)
+_WAKE_US = const(2000)  # for the clocks to come back, and a sleep's rounding
+
+
+def _volts(source: "Pin | int") -> float:
+    return ADC(source).read_u16() * 3.3 / 65535
+
+
+class Pico(BaseBoard):
+    def __init__(self, values: "dict[str, Any]") -> None:
+        self._release()  # a soft reset leaves the watchdog running
+        super().__init__(values)
+        self._has_usb = Pin(_VBUS_SENSE, Pin.IN)
+        self.feed = WDT(timeout=_WATCHDOG_MS).feed  # type: ignore[method-assign]
+
+    def clock_source(self) -> str:
+        return "crystal"
+
+    def unique_id(self) -> bytes:
+        return machine.unique_id()
+
+    def cipher(self, key: bytes) -> Ccm:
+        return Ccm(aes(key, _ECB), TAG_BYTES)
+
+    def _nap(self, most_us: int) -> None:
+        whole_ms = (most_us - _WAKE_US) // 1000
+        if whole_ms < 2:
+            sleep_us(min(most_us, 1000))
+        elif self.is_sink or self._has_usb():
+            # In a light sleep, a cable just plugged in would never be seen.
+            sleep_ms(whole_ms)
+        else:
+            lightsleep(whole_ms)
+
+    def _release(self) -> None:
+        machine.mem32[_WATCHDOG_CTRL_CLEAR] = _WATCHDOG_ENABLE
+
+    def _temperature_c(self) -> float:
+        return 27 - (_volts(_TEMPERATURE_CHANNEL) - 0.706) / 0.001721
+
+    def _supply_v(self) -> float:
+        return 3 * _volts(Pin(_VSYS_THIRD))
