@@ -24,10 +24,11 @@ _FEED_US = const(1_000_000)
 
 
 class Driver:
-    def __init__(self, board: "BaseBoard", values: "dict[str, Any]") -> None:
+    def __init__(self, board: "BaseBoard", values: "dict[str, Any]", tail_us: int = 0) -> None:
+        """A profile's `radio_start` includes `tail_us`, for which a silent window stays open."""
         self.length = self.started_us = self.rssi_dbm = self.resets = 0
         self._board = board
-        self._lead_us: int = values["timing_us"]["radio_start"] + _MARGIN_US
+        self._lead_us: int = values["timing_us"]["radio_start"] - tail_us + _MARGIN_US
         self._byte_us: int = values["timing_us"]["byte_transfer"]
         self._slack_us: int = values["timing_us"]["jitter"] >> 1
         self._checks_channel: bool = values["clear_channel_check"]

@@ -72,7 +72,7 @@ class Radio(Driver):
         )
         self._short = bytearray(2)
         self._long = bytearray(3)
-        super().__init__(board, values)
+        super().__init__(board, values, _LONGEST_FRAME_US)
 
     def _exchange(self, command: bytearray) -> int:
         self._select(0)

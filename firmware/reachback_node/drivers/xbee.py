@@ -60,7 +60,7 @@ class Radio(Driver):
         self._body = self._reply = bytearray(6)
         self._tune = pack_command(b"CH", b"0")
         self._delay_us = _FIRST_DELAY_US
-        super().__init__(board, values)
+        super().__init__(board, values, _LONGEST_FRAME_US + _FIRST_DELAY_US)
 
     def _reset(self) -> None:
         self._restart()

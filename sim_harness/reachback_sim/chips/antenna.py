@@ -1,0 +1,135 @@
+"""A chip's place on the medium, and the meter on its radio's supply."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from typing import Protocol
+
+from reachback.board import RadioBoard
+from reachback.network import Link
+from reachback_node.wire import frame as wire
+from reachback_sim.events import Events
+from reachback_sim.medium import Transmission
+from reachback_sim.meter import CONTROL, DATA, LISTENING
+from reachback_sim.radio import Radio
+
+HEADER_US = 192
+"""Preamble, start delimiter and length: from then on a receiver is locked on that frame."""
+
+_UNKNOWN_MARGIN_DB = 10
+
+
+class Transceiver(Protocol):
+    def frame_began(self) -> None: ...
+
+    def frame_received(self, frame: bytes, rssi_dbm: int, is_intact: bool) -> None: ...
+
+    def frame_sent(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class _Announcer:
+    """The medium's one tap for all antennas."""
+
+    events: Events
+
+    def __call__(self, sent: Transmission) -> None:
+        self.events.at(sent.start_us + HEADER_US, self._announce, sent)
+
+    def _announce(self, sent: Transmission) -> None:
+        for radio, operation in sent.hearers:
+            if isinstance(radio, Antenna) and radio.operation == operation:
+                radio.lock_on(sent)
+
+
+class Antenna(Radio):
+    """The medium sees a `Radio`. A chip drives it with `power`, `tune` and `transmit`."""
+
+    chip: Transceiver
+
+    def attach(self, board: RadioBoard) -> None:
+        if _Announcer(self._events) not in self._medium.taps:
+            self._medium.taps.append(_Announcer(self._events))
+        self.until_us = inf
+        self._board = board
+        self._locked: Transmission | None = None
+        self._is_powered = False
+        self._drawn_ua = self._since_us = 0.0
+        self._cause = LISTENING
+
+    def power(self, is_on: bool) -> None:
+        """The radio's crystal and regulator."""
+        self._is_powered = is_on
+        self.deafen()
+
+    def tune(self, channel: int) -> None:
+        self.deafen()
+        self.channel = channel
+        self.from_us = self._events.now_us
+        self._draw(self._board.receive_ua)
+
+    def deafen(self) -> None:
+        """Stop receiving. A frame that is being sent still ends on the air."""
+        super().switch_off()
+        self._locked = None
+        self._draw(0.0)
+
+    def switch_off(self) -> None:
+        self.power(False)
+
+    def is_busy(self, channel: int) -> bool:
+        return self._medium.is_busy(self, channel)
+
+    def transmit(self, frame: bytes, channel: int, power_dbm: int) -> None:
+        self.deafen()
+        kind = wire.kind_of(frame) if len(frame) > wire.MAC_HEADER_BYTES else wire.BEACON
+        if kind != wire.ACK:
+            self._last_cause = DATA if kind == wire.DATA and self.holds_reading else CONTROL
+        links = self._medium.links_from(self, power_dbm)
+        sent = Transmission(self, frame, channel, self._events.now_us, links, self._last_cause)
+        self._sending = sent
+        by_dbm = self._board.transmit_ua
+        self._draw(by_dbm[min(by_dbm, key=lambda dbm: abs(dbm - power_dbm))], sent.cause)
+        self._medium.start(sent)
+
+    def lock_on(self, sent: Transmission) -> None:
+        if self._locked is None:
+            self._locked = sent
+            self.chip.frame_began()
+
+    def frame_ended(self, sent: Transmission, link: Link, intact: bool) -> None:
+        self.frames_arriving -= 1
+        if sent is not self._locked:
+            return
+        self._locked = None
+        if intact and wire.is_addressed_to(sent.frame, self.address):
+            self._draw(self._board.receive_ua)
+            useful_pc = (sent.end_us - sent.start_us) * self._receive_ua
+            self._meter.radio_pc[LISTENING] -= useful_pc
+            self._meter.radio_pc[sent.cause] += useful_pc
+            self._last_cause = sent.cause
+            if sent.cause == DATA and wire.kind_of(sent.frame) == wire.ACK:
+                self.readings_passed[sent.sender.address] += 1
+        rssi_dbm = link.rssi_dbm
+        if rssi_dbm is None:
+            rssi_dbm = self._board.sensitivity_dbm + _UNKNOWN_MARGIN_DB
+        self.chip.frame_received(sent.frame, round(rssi_dbm), intact)
+
+    def sending_ended(self, sent: Transmission) -> None:
+        if sent is self._sending:
+            self.deafen()
+            self.chip.frame_sent()
+
+    def _draw(self, current_ua: float, cause: int = LISTENING) -> None:
+        """Book the time since the last change. The CPU's share moves to the radio's cause."""
+        now_us = self._events.now_us
+        if self._drawn_ua:
+            on_us = now_us - self._since_us
+            self._meter.radio_pc[self._cause] += on_us * self._drawn_ua
+            self._meter.radio_on_us += on_us
+            self._meter.cpu_us -= on_us
+        awake_ua = self._board.cpu_ua + self._board.radio_support_ua
+        self._drawn_ua = awake_ua + current_ua if self._is_powered else 0.0
+        self._since_us = now_us
+        self._cause = cause

@@ -1,0 +1,179 @@
+"""An emulated board made of chip models, which runs `main.py` with the board's own module."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from random import Random
+from types import SimpleNamespace
+from typing import Any
+
+import reachback_node
+from reachback._files import shipped
+from reachback.board import RadioBoard
+from reachback.errors import InputError
+from reachback_node.ports import RADIO
+from reachback_node.wire.frame import ACK, kind_of
+from reachback_sim.applications import AppSource
+from reachback_sim.board import Board, World
+from reachback_sim.chips.antenna import Antenna
+from reachback_sim.chips.core import Core
+from reachback_sim.chips.library import Library, compiled
+from reachback_sim.chips.microcontroller import Bench, Microcontroller
+from reachback_sim.chips.nrf52840 import Nrf52840
+from reachback_sim.chips.pico import Pico
+from reachback_sim.interpreters import InProcess
+
+_MICROCONTROLLERS: dict[str, type[Microcontroller]] = {
+    "nrf52840": Nrf52840,
+    "pico_xbee3": Pico,
+    "pico_mrf24j40": Pico,
+}
+
+
+class ChipBoard(Board):
+    def __init__(
+        self,
+        world: World,
+        profile: RadioBoard,
+        settings: dict[str, Any],
+        app: AppSource | None,
+        battery_c: float,
+        seed: str,
+    ) -> None:
+        if profile.hardware is None or profile.hardware.module not in _MICROCONTROLLERS:
+            raise InputError(
+                f"there are no chip models for the board {profile.name}",
+                f"Give its profile a table [hardware] with one of {', '.join(_MICROCONTROLLERS)}",
+            )
+        super().__init__(world, profile, settings, app, battery_c, seed)
+        self.microcontroller = _MICROCONTROLLERS[profile.hardware.module]
+        self.program: Callable[[MainScript], None] = MainScript.run_main
+        self.resets: Counter[str] = Counter()
+        """By cause: `watchdog` or `machine.reset`."""
+        self.printed: list[BaseException] = []
+        random = Random(f"{seed} chips")
+        self.radio = antenna = Antenna(
+            self.address, profile, world.events, world.medium, self.clock, self.meter, random,
+            self._run,
+        )  # fmt: skip
+        antenna.attach(profile)
+        has_usb = settings["role"] == "sink"
+        self.bench = Bench(
+            profile, antenna, self.sensors, random, random.randbytes(8), has_usb, self._reset
+        )
+        self.interpreter = lambda values, _, source: MainScript(
+            self, values, source, Core(world.events, self.clock, self._call_us, self._run)
+        )
+        self._call_us = self.microcontroller.CALL_US
+
+    def _reset(self, cause: str) -> None:
+        def reboot(firmware: object) -> None:
+            if firmware is self.firmware:
+                self.resets[cause] += 1
+                self.power_off("reboot")
+                self.power_on()
+
+        self._events.at(self._events.now_us, reboot, self.firmware)
+
+
+class MainScript(InProcess):
+    """One life of the firmware. Its waits are in the chips, so a step always ends in RADIO."""
+
+    def __init__(
+        self, board: ChipBoard, settings: dict[str, Any], app: AppSource | None, core: Core
+    ) -> None:
+        self.core = core
+        self.chip = board.microcontroller(core, board.bench)
+        self.values = settings | {"app": app is not None}
+        self.library = Library(
+            self.chip, board.storage, board.serial, json.dumps(self.values), self._print
+        )
+        self.library.modules["reachback_node"] = SimpleNamespace(
+            build=self._build, load_app=lambda _: app.instance() if app else None
+        )
+        self.globals: dict[str, Any] = {"__builtins__": self.library.builtins}
+        self.is_at_repl = False
+        self._board = board
+        core.load(self._live)
+
+    def run_main(self) -> None:
+        exec(compiled(shipped("firmware/main.py")), self.globals)
+
+    def step(self) -> int:
+        self.core.run()
+        return RADIO
+
+    def interrupt(self) -> None:
+        """Ctrl-C."""
+        self.core.processor.free_us = max(self.core.processor.free_us, self.core.events.now_us)
+        self.core.run(KeyboardInterrupt)
+
+    def queued(self) -> list[bytes]:
+        return super().queued() if "node" in self.globals else []
+
+    def counted_c(self) -> float:
+        return super().counted_c() if "node" in self.globals else 0.0
+
+    def stop(self) -> None:
+        self.core.switch_off()
+
+    def _live(self) -> None:
+        try:
+            self._board.program(self)
+        except KeyboardInterrupt as error:
+            self._board.printed.append(error)
+        self.is_at_repl = True
+
+    def _print(self, error: BaseException) -> None:
+        """Hardware may fail, and the node then restarts. Anything else is a bug."""
+        if not isinstance(error, OSError):
+            raise error
+        self._board.printed.append(error)
+
+    def _build(self, settings: Any, board: Any, app: Any) -> Any:
+        """Give the firmware's board the harness's ears, and charge for the core's own work."""
+        radio = board.radio
+        timing = self._board.profile.timing
+        work = self.core.processor.work
+        send, listen, sleep_until = radio.send, radio.listen, board.sleep_until
+
+        def charged_send(frame: bytearray, *rest: int) -> None:
+            work(timing.frame_cpu_us + (0 if kind_of(frame) == ACK else timing.wake_cpu_us))
+            send(frame, *rest)
+
+        def charged_listen(buffer: bytearray, *window: int) -> None:
+            work(timing.wake_cpu_us)
+            listen(buffer, *window)
+            work(timing.frame_cpu_us if radio.length else 0)
+
+        def charged_sleep(ticks_us: int) -> None:
+            sleep_until(ticks_us)
+            work(timing.wake_cpu_us)
+
+        radio.send, radio.listen = charged_send, charged_listen
+        self.globals["board"] = _Watched(board, charged_sleep)
+        board.trace = self._board
+        board.sensors = SimpleNamespace(read=partial(self._sense, board.read))
+        self.node = reachback_node.build(settings, board, app)
+        return self.node
+
+    def _sense(self, read_own: Callable[[str], float], name: str) -> float:
+        """What the board cannot measure comes from the harness, as if a sensor were wired."""
+        try:
+            return read_own(name)
+        except KeyError:
+            return self._board.sensors.read(name)
+
+
+class _Watched:
+    """The board as `main.py` sees it. The drivers' own sleeps are part of a radio operation."""
+
+    def __init__(self, board: Any, sleep_until: Callable[[int], None]) -> None:
+        self._board = board
+        self.sleep_until = sleep_until
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._board, name)

@@ -1,0 +1,84 @@
+"""Memory-mapped registers, as `machine.mem32` reaches them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from reachback_sim.chips import Misuse
+from reachback_sim.chips.core import Core
+
+
+class Peripheral:
+    """Its registers by offset. Any other offset is unknown."""
+
+    def __init__(
+        self,
+        name: str,
+        values: dict[int, int],
+        tasks: dict[int, Callable[[], None]] | None = None,
+        is_free: bool = False,
+    ) -> None:
+        self.name = name
+        self.values = values
+        """Settings and events, which hold what is written."""
+        self.tasks = tasks or {}
+        self.statuses: dict[int, Callable[[], int]] = {}
+        self.commands: dict[int, Callable[[int], None]] = {}
+        self.is_free = is_free
+        """Whether the time of an access is charged in some other way."""
+
+    def read(self, offset: int) -> int:
+        if offset in self.values:
+            return self.values[offset]
+        if offset not in self.statuses:
+            raise Misuse(f"{self.name} has no register {offset:#05x} to read")
+        return self.statuses[offset]()
+
+    def write(self, offset: int, value: int) -> None:
+        if offset in self.tasks and value == 1:
+            self.tasks[offset]()
+        elif offset in self.commands:
+            self.commands[offset](value)
+        elif offset in self.values:
+            self.values[offset] = value
+        else:
+            raise Misuse(f"{self.name} has no register {offset:#05x} to write {value:#x} to")
+
+
+class Bus:
+    def __init__(
+        self,
+        core: Core,
+        units: dict[int, Peripheral],
+        check: Callable[[Peripheral], None] = lambda _: None,
+    ) -> None:
+        """`units` is by address, less its last three hexadecimal digits."""
+        self._core = core
+        self._units = units
+        self._check = check
+        self._takes_time = True
+
+    def __getitem__(self, address: int) -> int:
+        value = self._reach(address, self._core.look).read(address & 0xFFF)
+        return value - (value >> 31 << 32)  # reads are signed
+
+    def __setitem__(self, address: int, value: int) -> None:
+        self._reach(address, self._core.act).write(address & 0xFFF, value & 0xFFFFFFFF)
+
+    @contextmanager
+    def in_interrupt(self) -> Iterator[None]:
+        self._takes_time = False
+        try:
+            yield
+        finally:
+            self._takes_time = True
+
+    def _reach(self, address: int, take_time: Callable[[], None]) -> Peripheral:
+        unit = self._units.get(address >> 12)
+        if unit is None:
+            raise Misuse(f"there is no peripheral at {address:#x}")
+        self._check(unit)
+        if self._takes_time and not unit.is_free:
+            take_time()
+        return unit
