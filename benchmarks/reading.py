@@ -1,7 +1,7 @@
 """How reading scales with a file's rows, and how quickly a file past a limit is refused.
 
 Run `python benchmarks/reading.py [scaling|refusals]`. Each figure comes from a new process. The
-peer is `csv.DictReader` feeding a networkx graph, which checks nothing.
+peer is `csv.DictReader` feeding a networkx graph, which checks nothing; for a workbook, openpyxl.
 """
 
 from __future__ import annotations
@@ -111,6 +111,9 @@ def _read_once(reader: str, path: str) -> None:
             for row in csv.DictReader(file):
                 ends = int(row["src"]), int(row["dst"])
                 graph.add_edge(ends[0], ends[1], pdr=float(row["pdr"]), rssi=float(row["rssi"]))
+    elif reader == "xlsx peer":
+        rows = openpyxl.load_workbook(path, read_only=True).worksheets[0].values
+        nx.DiGraph((src, dst, {"pdr": pdr, "rssi": rssi}) for src, dst, pdr, rssi in rows)
     else:
         read_network(Path(path))
     after_mb = _peak_mb(resource.getrusage(resource.RUSAGE_SELF))
@@ -125,12 +128,14 @@ def scaling(folder: Path) -> None:
         ("TOSSIM", _tossim, 100_000),
         ("GraphML", _graphml, 50_000),
         ("node-link", _node_link, 50_000),
+        ("xlsx", _links, 15_000),
+        ("xlsx peer", _links, 15_000),
     ]
     print("| Reader | Rows | Seconds | MB | At ten times: seconds | MB | Time x | Memory x |")
     for name, make, rows in cases:
         figures = []
         for count in (rows, 10 * rows):
-            path = _write(folder / "rows", make(count))
+            path = _write(folder / ("rows.xlsx" if "xlsx" in name else "rows"), make(count))
             command = [sys.executable, __file__, "read", name, str(path)]
             runs = [subprocess.run(command, capture_output=True, check=True) for _ in range(3)]
             figures += min(json.loads(run.stdout) for run in runs)
@@ -156,6 +161,10 @@ def refusals(folder: Path) -> None:
         "too many nodes, at the end of a links table": chain(_links(links - nodes), new_nodes),
         "one node too many.xlsx": _positions(nodes + 1),
         "too many nodes, at the end of a links table.xlsx": chain(_links(140_000), new_nodes),
+        "too many nodes, at the end of the longest sheet.xlsx": chain(
+            (row.rpartition(",")[0] for row in _links(limits.XML_ELEMENTS.most // 7 - nodes)),
+            (row.rpartition(",")[0] for row in new_nodes),
+        ),
         "positions with too many links": _positions(nodes),
         "too many GraphML edges": _graphml(limits.XML_ELEMENTS.most // 2),
         "too many JSON edges": _node_link(links + 1),

@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 from reachback import limits
 from reachback.readers.source import Source
-from reachback.spelling import parse_id
+from reachback.spelling import SUMMARY, parse_id
 
 WORTHWHILE_LINES = 200_000
 
@@ -18,6 +18,10 @@ def take_census(source: Source, pairs: Iterable[tuple[str, str]]) -> None:
     """`pairs` is lazy, and is left unread when the file is short."""
     if source.options.get("only") or source.decoded.utf8.count(b"\n") < WORTHWHILE_LINES:
         return
+    count_pairs(source, pairs)
+
+
+def count_pairs(source: Source, pairs: Iterable[tuple[str, str]]) -> None:
     pairs = iter(pairs)
     names: set[str] = set()
     links: set[int] = set()
@@ -25,5 +29,6 @@ def take_census(source: Source, pairs: Iterable[tuple[str, str]]) -> None:
         names.update(chain.from_iterable(batch))
         links.update(map(hash, batch))
         if len(names) > limits.NODES.most:
-            limits.NODES.check(len(set(map(parse_id, names)) - {""}), source.path)
+            ids = {parse_id(name) for name in names if not SUMMARY.fullmatch(name)}
+            limits.NODES.check(len(ids - {""}), source.path)
         limits.LINKS.check(len(links), source.path)

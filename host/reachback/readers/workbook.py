@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from decimal import Decimal
-from typing import Any
+from contextlib import contextmanager
 
 from reachback import limits
 from reachback.errors import InputError
 from reachback.formats import some_of
+from reachback.readers.census import count_pairs
+from reachback.readers.columns import candidates
 from reachback.readers.delimited import read_table
 from reachback.readers.draft import Draft
+from reachback.readers.sheets import Book, Sheet
 from reachback.readers.source import Source
-from reachback.readers.table import Exact, Row, find_table
+from reachback.readers.table import Row, Table, find_table
 from reachback.readers.xml_records import count_elements, entities_refused, refuse_deep
 
 
@@ -25,17 +25,11 @@ def recognise(source: Source) -> bool:
 
 
 def read(source: Source, draft: Draft) -> None:
-    import openpyxl  # takes longer to import than most files take to read
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which we do not need
-        with _damage_reported(draft):
-            _check_archive(source)
-            book = openpyxl.load_workbook(
-                io.BytesIO(source.data), read_only=True, data_only=True, keep_links=False
-            )
-        with closing(book):
-            read_sheets = [_read_sheet(s, source, draft) for s in _chosen(book.worksheets, draft)]
+    with _damage_reported(draft):
+        archive = zipfile.ZipFile(io.BytesIO(source.data))
+        _check_archive(archive, source)
+        book = Book(archive)
+    read_sheets = [_read_sheet(book, sheet, source, draft) for sheet in _chosen(book.sheets, draft)]
     draft.file = source.path
     if not any(read_sheets):
         raise draft.error(
@@ -50,30 +44,29 @@ def _damage_reported(draft: Draft) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except Exception as error:  # openpyxl lets errors of every kind out of a damaged file
+    except Exception as error:  # a damaged file raises errors of every kind
         cure = "Open it in a spreadsheet, and save it again as .xlsx or CSV"
         raise draft.error("this is not a whole .xlsx workbook", cure) from error
 
 
-def _check_archive(source: Source) -> None:
-    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        # zipfile never unpacks more than the size that a part declares.
-        limits.BYTES.check(sum(part.file_size for part in archive.infolist()), source.path)
-        elements = 0
-        for part in archive.infolist():
-            content = archive.read(part).replace(b"\0", b"")  # a part may be in UTF-16
-            if b"<!ENTITY" in content:
-                raise entities_refused(source.path)
-            elements += count_elements(content)
-            limits.XML_ELEMENTS.check(elements, source.path)
-            if part.filename.endswith((".xml", ".rels")):
-                refuse_deep(content, source.path)
+def _check_archive(archive: zipfile.ZipFile, source: Source) -> None:
+    # zipfile never unpacks more than the size that a part declares.
+    limits.BYTES.check(sum(part.file_size for part in archive.infolist()), source.path)
+    elements = 0
+    for part in archive.infolist():
+        content = archive.read(part).replace(b"\0", b"")  # a part may be in UTF-16
+        if b"<!ENTITY" in content:
+            raise entities_refused(source.path)
+        elements += count_elements(content)
+        limits.XML_ELEMENTS.check(elements, source.path)
+        if part.filename.endswith((".xml", ".rels")):
+            refuse_deep(content, source.path)
 
 
-def _chosen(sheets: list[Any], draft: Draft) -> list[Any]:
+def _chosen(sheets: list[Sheet], draft: Draft) -> list[Sheet]:
     names = draft.options.get("sheets")
     if not names:
-        shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        shown = [sheet for sheet in sheets if sheet.is_visible]
         draft.leave_out("hidden sheets", len(sheets) - len(shown))
         return shown
     draft.used_options.add("--sheet")
@@ -85,37 +78,30 @@ def _chosen(sheets: list[Any], draft: Draft) -> list[Any]:
     return [by_name[name.strip().casefold()] for name in names]
 
 
-def _read_sheet(sheet: Any, source: Source, draft: Draft) -> bool:
+def _read_sheet(book: Book, sheet: Sheet, source: Source, draft: Draft) -> bool:
     draft.file = f"{source.path}, sheet {sheet.title}"
-    table = find_table(_rows(sheet, draft), draft.options.get("columns") or {})
+    table = find_table(_rows(book, sheet, draft), draft.options.get("columns") or {})
     if table is None:
         draft.note(f"The sheet {sheet.title!r} has no header that is understood, and is not used.")
         return False
     draft.note(
         f"The sheet {sheet.title!r} lists {table.kind}, with its header in row {table.line}."
     )
+    _take_census(book, sheet, table, source, draft)
     read_table(table, draft, cure="Choose with --sheet NAME, once for each sheet to read")
     return True
 
 
-def _rows(sheet: Any, draft: Draft) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs state a wrong size
-    cells = 0
+def _take_census(book: Book, sheet: Sheet, table: Table, source: Source, draft: Draft) -> None:
+    found = candidates(table.headings, draft.options.get("columns") or {})
+    first, second = ("src", "dst") if table.kind == "links" else ("id", "id")
+    if first in found and second in found and not draft.options.get("only"):
+        columns = found[first][0].position, found[second][0].position
+        pairs = book.skim(sheet, columns, table.line or 0)
+        with _damage_reported(draft):
+            count_pairs(source, (p for p in pairs if not p[0].startswith(table.comment_mark)))
+
+
+def _rows(book: Book, sheet: Sheet, draft: Draft) -> Iterator[Row]:
     with _damage_reported(draft):
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            limits.LINES.check(number, draft.file)
-            if row:
-                cells += len(row)
-                limits.CELLS.check(cells, draft.file)
-                yield number, [_text(cell) for cell in row]
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return str(value)
-    if "%" in cell.number_format.replace('"%"', "").replace("\\%", ""):
-        return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
-    return Exact(repr(value))
+        yield from book.rows(sheet, str(draft.file))
