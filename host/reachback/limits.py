@@ -40,3 +40,7 @@ JSON_VALUES = Limit(2_500_000, "JSON values", _AS_CSV)
 NESTING = Limit(64, "levels of nesting", "Check that this is the file you meant")
 ID_CHARACTERS = Limit(200, "characters in an id", "Give the node a shorter name")
 SETTINGS_BYTES = Limit(256_000, "bytes in a TOML file", "Check that this is the file you meant")
+SWEEP_RUNS = Limit(100_000, "runs in a sweep", "Shorten the lists, or split it into several files")
+CAPTURE_RECORD_BYTES = Limit(
+    16_000_000, "bytes in a capture's record", "The file is damaged: mend it with editcap"
+)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from reachback import limits
+from reachback.durations import parse_duration_s
 from reachback.errors import InputError
 from reachback.spelling import parse_quantity
 from reachback.text_files import decode, read_bytes
@@ -115,8 +116,10 @@ class Section:
         except ValueError:
             unit = "?"
         if unit or not least <= float(number) <= most:
-            span = f"of {least:g} or more" if most == 1e15 else f"from {least:g} to {most:g}"
-            cure = f"Give a number {span}, with a decimal point and no quotes or unit"
+            span = f" of {least:g} or more" if most == 1e15 else f" from {least:g} to {most:g}"
+            cure = (
+                f"Give a number{span * (least > -1e15)}, with a decimal point and no quotes or unit"
+            )
             raise self.error(key, f"{self._name(key)} is {str(value)[:40]!r}", cure)
         return float(number)
 
@@ -130,6 +133,45 @@ class Section:
         if number != math.floor(number):
             raise self.error(key, f"{self._name(key)} is {number}", "Give a whole number")
         return int(number)
+
+    def boolean(self, key: str) -> bool:
+        word = str(self.value(key)).strip().lower()
+        if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+            raise self.error(key, f"{self._name(key)} is {word[:40]!r}", "Give true or false")
+        return word in ("true", "yes", "on", "1")
+
+    def duration_s(self, key: str) -> float:
+        """A bare number counts seconds."""
+        text = str(self.value(key))
+        try:
+            return parse_duration_s(unicodedata.normalize("NFKC", text))
+        except InputError:
+            cure = 'Write it as "90s", "30m", "4h" or "2d"'
+            raise self.error(key, f"{self._name(key)} is {text[:40]!r}", cure) from None
+
+    def share(self, key: str) -> float:
+        text = str(self.value(key))
+        try:
+            number, unit = parse_quantity(text, "comma" if "," in text else "point")
+            share = float(number / 100 if unit == "%" else number)
+        except ValueError:
+            unit, share = "?", -1
+        if unit not in ("", "%") or not 0 <= share <= 1:
+            cure = 'Give a share from 0 to 1, such as 0.99 or "99%"'
+            raise self.error(key, f"{self._name(key)} is {text[:40]!r}", cure)
+        return share
+
+    def items(self, key: str) -> list[Section]:
+        """Return for each item of a list a table in which `key` is that item.
+
+        An entry that is no list counts as a list of one.
+        """
+        value = self.value(key)
+        return [self.with_value(key, v) for v in (value if isinstance(value, list) else [value])]
+
+    def with_value(self, key: str, value: object) -> Section:
+        """Return a table of one entry, whose errors point at this table's `key`."""
+        return Section({key: value}, self._path, self._lines, self._keys)
 
     def finish(self) -> None:
         """Refuse any entry, here or below, that nobody asked for."""

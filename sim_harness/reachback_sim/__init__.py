@@ -4,13 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from reachback_sim.captures.decryption import decrypt
+    from reachback_sim.captures.wireshark import dissector
     from reachback_sim.demos import demo
     from reachback_sim.runs import emulate
+    from reachback_sim.scenarios.checking import check
+    from reachback_sim.sweeps.running import sweep
     from reachback_sim.testbed.runner import run_testbed
+    from reachback_sim.testing.mesh import Mesh
 
-__all__ = ["demo", "emulate", "run_testbed"]
+__all__ = ["Mesh", "check", "decrypt", "demo", "dissector", "emulate", "run_testbed", "sweep"]
 
-_HOMES = {"demo": "demos", "emulate": "runs", "run_testbed": "testbed.runner"}
+_HOMES = {
+    "Mesh": "testing.mesh",
+    "check": "scenarios.checking",
+    "decrypt": "captures.decryption",
+    "demo": "demos",
+    "dissector": "captures.wireshark",
+    "emulate": "runs",
+    "run_testbed": "testbed.runner",
+    "sweep": "sweeps.running",
+}
 
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
 

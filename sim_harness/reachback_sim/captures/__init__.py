@@ -1,0 +1,1 @@
+"""Captures for Wireshark: their decryption, and the dissector."""

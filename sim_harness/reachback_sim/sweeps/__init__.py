@@ -1,0 +1,1 @@
+"""Grids of emulations, and `reachback sweep`."""

@@ -1,0 +1,48 @@
+"""What a sweep keeps of each run, and which of that it plots."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from reachback_sim.summary import Result
+
+NUMBERS = (
+    "lifetime_s", "bound_s", "share_of_bound", "delivery", "on_time", "delay_mean_s",
+    "delay_median_s", "delay_p99_s", "delay_max_s", "mean_duty_cycle", "max_duty_cycle",
+    "max_current_a", "formed_s", "generated", "delivered", "in_flight", "dropped", "duplicates",
+    "app_errors", "unreachable",
+)  # fmt: skip
+TEXTS = ("lifetime_is", "first_to_die")
+
+
+class Plotted(NamedTuple):
+    file_stem: str
+    title: str
+    scale: float
+    """From the table's unit to the title's."""
+    from_zero: bool = True
+
+
+PLOTTED = {
+    "lifetime_s": Plotted("lifetime", "Lifetime (days)", 1 / 86400),
+    "delivery": Plotted("delivery", "Delivered (%)", 100, from_zero=False),
+    "delay_p99_s": Plotted("delay", "Delay, p99 (s)", 1),
+    "mean_duty_cycle": Plotted("duty-cycle", "Radio on, mean (%)", 100),
+}
+
+
+def measures_of(result: Result) -> dict[str, Any]:
+    """What is unknown or unlimited is None."""
+    joined = [node for node in result["nodes"] if node["joined_s"] is not None]
+    found = {
+        **result,
+        **{f"delay_{statistic}_s": value for statistic, value in result["delay_s"].items()},
+        "share_of_bound": result["lifetime_s"] and result["lifetime_s"] / result["bound_s"],
+        "max_duty_cycle": max((node["duty_cycle"] for node in joined), default=None),
+        "max_current_a": max((node["mean_current_a"] for node in joined), default=None),
+        "dropped": sum(result["dropped"].values()),
+        "unreachable": len(result["unreachable"]),
+    }
+    numbers = {name: found[name] if math.isfinite(found[name] or 0) else None for name in NUMBERS}
+    return numbers | {name: found[name] for name in TEXTS}

@@ -1,0 +1,284 @@
+"""An emulated network whose clock belongs to the caller."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from functools import partial
+from os import PathLike
+from typing import Any, BinaryIO, Self
+
+from reachback.coordinator import Reading
+from reachback.deploy import find_node
+from reachback.durations import parse_duration_s
+from reachback.errors import InputError
+from reachback.formats import some_of
+from reachback.network import Network, NodeId
+from reachback_node.wire.commands import TO_APP
+from reachback_sim.applications import load_app
+from reachback_sim.faults import schedule_faults
+from reachback_sim.pcap import PcapWriter
+from reachback_sim.runs import FilePath
+from reachback_sim.scoring import Scorer
+from reachback_sim.testing.app_watch import AppError, watch
+from reachback_sim.testing.assembly import assemble
+
+Duration = float | str
+"""Seconds, or text such as `10m`."""
+SensorValue = float | Callable[[float], float]
+"""A value, or a function of the virtual time in seconds."""
+
+_STEP_S = 1.0
+_ERRORS_KEPT = 100
+_TIMED_FAULT = re.compile(r".*@([^@+]+)(\+[^@+]+)?")
+
+
+@dataclass(frozen=True)
+class StoredReading:
+    node: NodeId
+    boot: int
+    seq: int
+    stored_s: float
+    delay_s: float
+    """Its age on leaving the sink, as the nodes counted it."""
+    hops: int
+    values: dict[str, float | None]
+
+    @property
+    def taken_s(self) -> float:
+        return self.stored_s - self.delay_s
+
+    def __getitem__(self, name: str) -> float | None:
+        return self.values[name]
+
+
+class Mesh:
+    """`options` are those of `emulate` that say what is emulated. docs/testing.md has examples.
+
+    An error in the application raises `AssertionError`, unless `allow_app_errors` is set.
+    """
+
+    def __init__(
+        self,
+        network: FilePath | Network,
+        *,
+        allow_app_errors: bool = False,
+        pcap: FilePath | BinaryIO | None = None,
+        **options: Any,
+    ) -> None:
+        faults = options.pop("faults", ())
+        self._app_file = load_app(options.get("app"), options.get("traffic", "to-sink")).path
+        self._emulation = emulation = assemble(network, **options)
+        self._allow_app_errors = allow_app_errors
+        self._errors_raised = 0
+        self._stored: list[tuple[float, Reading]] = []
+        self._scorer = Scorer(emulation)
+        self.app_errors: list[AppError] = []
+        """The first hundred."""
+        emulation.ledger.on_stored.append(lambda each: self._stored.append((self.now_s, each)))
+        for node in self.nodes:
+            emulation.boards[node].sensors.fixed = _Overrides(lambda: self.now_s)
+            watch(emulation.boards[node], partial(self._on_app_error, node))
+        for fault in [faults] if isinstance(faults, str) else faults:
+            self.inject(fault)
+        self._open = ExitStack()
+        self._open.enter_context(emulation)
+        if isinstance(pcap, str | PathLike):
+            pcap = self._open.enter_context(open(pcap, "wb"))  # noqa: SIM115
+        if pcap is not None:
+            emulation.medium.taps.append(PcapWriter(pcap))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        name = self._emulation.deployment.network.name
+        return f"<Mesh {name} under {self._emulation.routing}, seed {self.seed}, {self.now_s:g} s>"
+
+    def close(self) -> None:
+        self._open.close()
+
+    @property
+    def now_s(self) -> float:
+        return self._emulation.now_s
+
+    @property
+    def seed(self) -> int:
+        return self._emulation.deployment.seed
+
+    @property
+    def sink(self) -> NodeId:
+        return self._emulation.deployment.sink
+
+    @property
+    def nodes(self) -> list[NodeId]:
+        """The battery nodes."""
+        return list(self._emulation.deployment.battery_j)
+
+    def run(self, duration: Duration) -> None:
+        __tracebackhide__ = True
+        self._run_until(lambda: None, duration)
+
+    def run_until(self, condition: Callable[[], Any], within: Duration = "1h") -> Any:
+        """Return the condition's first true value. It is asked once a virtual second."""
+        __tracebackhide__ = True
+        if found := self._run_until(condition, within):
+            return found
+        raise AssertionError(f"The condition did not hold within {_text(within)}. {self._state()}")
+
+    def form(self, within: Duration = "1h") -> None:
+        """Run until the coordinator has heard from every node that can reach the sink."""
+        __tracebackhide__ = True
+        if not self._run_until(lambda: not self._unheard(), within):
+            raise AssertionError(
+                f"The network did not form within {_text(within)}. {self._state()}"
+            )
+
+    def measure(self, duration: Duration) -> dict[str, Any]:
+        """Run on, and return `emulate`'s result for just that time."""
+        __tracebackhide__ = True
+        self._scorer = Scorer(self._emulation)
+        self.run(duration)
+        return self.result()
+
+    def result(self) -> dict[str, Any]:
+        """Return `emulate`'s result, since the last `measure` began or else since the start."""
+        return asdict(self._scorer.result())
+
+    def readings(self, node: NodeId | None = None, *, since_s: float = 0) -> list[StoredReading]:
+        """Return what the coordinator has stored of the readings taken since then, in its order.
+
+        A reading is listed once the names of its values have arrived too.
+        """
+        ids, names = self._emulation.ids, self._emulation.ledger.names
+        address = None if node is None else self._emulation.boards[self._find(node)].address
+        return [
+            StoredReading(
+                ids[each.address], each.boot, each.seq, stored_s, each.age_s, each.hops,
+                dict(zip(names[each.names_id], each.values, strict=False)),
+            )
+            for stored_s, each in self._stored
+            if address in (None, each.address)
+            and stored_s - each.age_s >= since_s
+            and each.names_id in names
+        ]  # fmt: skip
+
+    def set_sensor(self, name: str, value: SensorValue, node: NodeId | None = None) -> None:
+        """Override or add a sensor, on one node or on all."""
+        if not (callable(value) or isinstance(value, int | float)):
+            raise InputError(
+                f"the value for the sensor {name!r} is {value!r}",
+                "Give a number, or a function of the time in seconds",
+            )
+        for each in self.nodes if node is None else [self._find(node)]:
+            fixed: dict[str, Any] = self._emulation.boards[each].sensors.fixed
+            fixed[name] = value
+
+    def inject(self, fault: str) -> None:
+        """Take a fault as `emulate` does. With no time, as in `cut:7+10m`, it begins now."""
+        if "@" not in fault:
+            what, plus, length = fault.partition("+")
+            fault = f"{what}@{self.now_s + 1e-6:.6f}s{plus}{length}"
+        elif (timed := _TIMED_FAULT.fullmatch(fault)) and parse_duration_s(timed[1]) < self.now_s:
+            raise InputError(
+                f"the fault {fault!r} lies in the past, as it is now {self.now_s:g} s",
+                "Give a later time, or none to have it now",
+            )
+        schedule_faults(self._emulation, [fault], math.inf)
+
+    def send(self, node: NodeId, data: bytes) -> None:
+        """Send a message to a node's `on_message`, and run until the node has confirmed it."""
+        __tracebackhide__ = True
+        if not isinstance(data, bytes | bytearray):
+            raise InputError(f"the message is {data!r}", "Give bytes, such as b'2.5'")
+        address = self._emulation.boards[self._find(node)].address
+        command = self._emulation.coordinator.command(address, TO_APP, bytes(data))
+        self._run_until(lambda: command.state != "pending", "1h")
+        if command.state != "confirmed":
+            reason = command.reason or "no answer"
+            raise AssertionError(f"The message to node {node} failed: {reason}.")
+
+    def write_report(self, path: FilePath) -> None:
+        """Write the HTML report of `result`."""
+        from reachback_sim.report import write_report
+
+        write_report(path, self._emulation.deployment, [self.result()])
+
+    def _run_until(self, condition: Callable[[], Any], within: Duration) -> Any:
+        __tracebackhide__ = True
+        end_s = self.now_s + _seconds(within)
+        while not (found := condition()) and self.now_s < end_s - 1e-7:
+            self._emulation.run_until(min(self.now_s + _STEP_S, end_s))
+            if not self._allow_app_errors:
+                self._raise_app_error()
+        return found
+
+    def _raise_app_error(self) -> None:
+        __tracebackhide__ = True
+        if len(self.app_errors) > self._errors_raised:
+            first, self._errors_raised = self.app_errors[self._errors_raised], len(self.app_errors)
+            raise AssertionError(str(first))
+        if not self.app_errors:  # on MicroPython, only the nodes' own reports tell
+            for address, known in self._emulation.coordinator.nodes.items():
+                if known.app_error:
+                    raise AssertionError(
+                        f"Node {self._emulation.ids[address]} reports {known.app_error}\n"
+                        f"  {self._app_file}"
+                    )
+
+    def _on_app_error(self, node: NodeId, function: str, error: Exception) -> None:
+        if len(self.app_errors) < _ERRORS_KEPT:
+            self.app_errors.append(AppError(node, self.now_s, function, error, self._app_file))
+
+    def _find(self, node: NodeId) -> NodeId:
+        found = find_node(self._emulation.deployment.network, node, "name")
+        if found == self.sink:
+            raise InputError(
+                f"node {found} is the sink, which runs no application",
+                f"Name one of {some_of(self.nodes)}",
+            )
+        return found
+
+    def _unheard(self) -> list[NodeId]:
+        emulation = self._emulation
+        return [
+            node
+            for node in self.nodes
+            if node not in emulation.unreachable
+            and not (board := emulation.boards[node]).is_broken
+            and not (board.has_parent and board.address in emulation.coordinator.nodes)
+        ]
+
+    def _state(self) -> str:
+        state = f"At {self.now_s:g} s, {len(self._stored):,} readings are stored."
+        if latest := self.readings()[-1:]:
+            state += f" The latest is from node {latest[0].node}: {latest[0].values}."
+        if unheard := self._unheard():
+            state += f" Not in the network: {some_of(unheard)}."
+        return state
+
+
+class _Overrides(dict[str, Any]):
+    def __init__(self, now_s: Callable[[], float]) -> None:
+        self._now_s = now_s
+
+    def __getitem__(self, name: str) -> Any:
+        value = super().__getitem__(name)
+        return value(self._now_s()) if callable(value) else value
+
+
+def _seconds(duration: Duration) -> float:
+    seconds = parse_duration_s(duration) if isinstance(duration, str) else duration
+    if not 0 <= seconds < math.inf:
+        raise InputError(f"the duration is {duration!r}", "Give seconds, or text such as 10m")
+    return seconds
+
+
+def _text(duration: Duration) -> str:
+    return duration if isinstance(duration, str) else f"{duration:g} s"
