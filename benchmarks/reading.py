@@ -113,7 +113,7 @@ def _read_once(reader: str, path: str) -> None:
                 graph.add_edge(ends[0], ends[1], pdr=float(row["pdr"]), rssi=float(row["rssi"]))
     elif reader == "xlsx peer":
         rows = openpyxl.load_workbook(path, read_only=True).worksheets[0].values
-        nx.DiGraph((src, dst, {"pdr": pdr, "rssi": rssi}) for src, dst, pdr, rssi in rows)
+        nx.DiGraph((str(src), str(dst), {"pdr": pdr, "rssi": rssi}) for src, dst, pdr, rssi in rows)
     else:
         read_network(Path(path))
     after_mb = _peak_mb(resource.getrusage(resource.RUSAGE_SELF))

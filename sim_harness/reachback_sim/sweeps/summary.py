@@ -43,4 +43,4 @@ def _figure(row: Mapping[str, Any], scale: float) -> str:
     text = f"{mean:,.{digits}f}"
     if row["ci_high"] is not None:
         text += f" ± {(row['ci_high'] - row['mean']) * scale:,.{digits}f}"
-    return text + f" ({row['n']} of {row['runs']})" * (row["n"] < row["runs"])
+    return f"{text} ({row['n']} of {row['runs']})" if row["n"] < row["runs"] else text
