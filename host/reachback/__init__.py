@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from reachback.analysis.comparison import compare
     from reachback.conversion import convert
     from reachback.daemon.service import run_coordinator
+    from reachback.flashing.flash import flash
+    from reachback.flashing.selftest import selftest
     from reachback.inspection import inspect
     from reachback.papers.api import reproduce
     from reachback.planning.api import plan
@@ -31,10 +33,12 @@ __all__ = [
     "convert",
     "export",
     "export_network",
+    "flash",
     "inspect",
     "plan",
     "reproduce",
     "run_coordinator",
+    "selftest",
     "send_command",
     "status",
 ]
@@ -46,10 +50,12 @@ _HOMES = {
     "convert": "reachback.conversion",
     "export": "reachback.site.export",
     "export_network": "reachback.site.learned",
+    "flash": "reachback.flashing.flash",
     "inspect": "reachback.inspection",
     "plan": "reachback.planning.api",
     "reproduce": "reachback.papers.api",
     "run_coordinator": "reachback.daemon.service",
+    "selftest": "reachback.flashing.selftest",
     "send_command": "reachback.site.commands",
     "status": "reachback.site.status",
 }

@@ -17,10 +17,12 @@ _COMMANDS = {
     "convert": "reachback.cli.convert:command",
     "coordinator": "reachback.cli.coordinator:command",
     "export": "reachback.cli.export:command",
+    "flash": "reachback.cli.flash:command",
     "inspect": "reachback.cli.inspect:command",
     "node": "reachback.cli.node:command",
     "plan": "reachback.cli.plan:command",
     "reproduce": "reachback.cli.reproduce:command",
+    "selftest": "reachback.cli.selftest:command",
     "status": "reachback.cli.status:command",
 }
 
@@ -55,4 +57,4 @@ class _Commands(click.Group):
 @click.group("reachback", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="reachback", message="reachback %(version)s")
 def main() -> None:
-    """Plan and emulate a battery-powered IEEE 802.15.4 sensor mesh."""
+    """Plan, emulate and run a battery-powered IEEE 802.15.4 sensor mesh."""

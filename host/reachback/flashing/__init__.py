@@ -1,0 +1,1 @@
+"""`reachback flash` and `reachback selftest`: all that speaks to a board's REPL."""

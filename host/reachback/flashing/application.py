@@ -1,0 +1,39 @@
+"""Reads the application that goes on a node."""
+
+from __future__ import annotations
+
+import io
+import tokenize
+from contextlib import suppress
+from pathlib import Path
+
+from reachback import limits
+from reachback.errors import InputError
+from reachback.image.compiler import compile_app
+from reachback.text_files import decode, read_bytes
+
+_DEFAULT = b"""\
+def read(sensors):
+    return {name: sensors.read(name) for name in ("temperature_c", "supply_v")}
+"""
+_BYTES = limits.Limit(256_000, "bytes in an application", "Check that this is the file you meant")
+
+
+def read_application(path: Path | None) -> bytes:
+    """Return source that compiles. Without a path it sends the board's own two sensors."""
+    if path is None:
+        return _DEFAULT
+    source = read_bytes(path, _BYTES)
+    if not _declares_encoding(source):
+        source = decode(source, path).utf8
+    try:
+        compile_app(source)
+    except InputError as error:
+        raise InputError(error.problem, error.cure, path, error.line) from None
+    return source
+
+
+def _declares_encoding(source: bytes) -> bool:
+    with suppress(SyntaxError):
+        return not tokenize.detect_encoding(io.BytesIO(source).readline)[0].startswith("utf-8")
+    return False

@@ -1,0 +1,198 @@
+"""`reachback flash`: makes a board a node of a site."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import replace as changed
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from reachback.board import RadioBoard
+from reachback.board_reader import load_board
+from reachback.errors import InputError
+from reachback.flashing import bench, identity
+from reachback.flashing.application import read_application
+from reachback.flashing.installation import Installation
+from reachback.flashing.ports import find_ports
+from reachback.flashing.repl import connected
+from reachback.formats import some_of
+from reachback.image import build_image
+from reachback.site.folder import Site, SitePath
+from reachback.site.provisioning import board_settings, shared_settings
+from reachback.site.register import ROLES, Register, Registration, editing_register, read_register
+from reachback.site.settings import DEFAULT_BOARD, Settings
+from reachback.site.template import settings_text
+from reachback.slots import slot_layout
+from reachback_node.wire.frame import NOBODY
+from reachback_node.wire.values import parse_reading
+
+DEFAULT_APP = "default"
+
+
+class _Wishes(NamedTuple):
+    address: int | None
+    role: str | None
+    board: str | None
+    app: str | None
+    replace: bool
+
+
+def flash(
+    site: SitePath,
+    *,
+    port: str | None = None,
+    board: SitePath | None = None,
+    id: int | None = None,
+    role: str | None = None,
+    app: SitePath | None = None,
+    replace: bool = False,
+    on_progress: Callable[[float], None] | None = None,
+) -> dict[str, Any]:
+    """Install a node, and return the object that `reachback flash --json` prints.
+
+    The keywords are that command's options. `on_progress` gets the share that is written.
+    """
+    folder = Site(site)
+    wishes = _Wishes(id, role, _lasting(board), _lasting(app), replace)
+    _check_before_connecting(folder, wishes)
+    is_new_site = not os.path.lexists(folder.settings_file)
+    first_guess = _flashable(
+        wishes.board or (DEFAULT_BOARD if is_new_site else folder.settings().board)
+    )
+    with connected(find_ports(1)[0] if port is None else port) as repl:
+        interpreter, unique_id = identity.identify(repl, first_guess)
+        if is_new_site:
+            identity.check_machine(repl.port, interpreter, first_guess)
+        settings = Site.created(site, settings_text(board=wishes.board or DEFAULT_BOARD)).settings()
+        shared = shared_settings(folder, settings)
+
+        register = read_register(folder)
+        address, entry, profile = _decide(wishes, unique_id, register, settings)
+        identity.check_machine(repl.port, interpreter, profile)
+        if slot_layout(profile.beside(settings.kinds())) != slot_layout(settings.board):
+            raise _slower_than_the_site(folder, register, address, entry.board or profile.name)
+        _enter(register, address, entry, shared, replace)  # a rehearsal, to refuse early
+        is_sink = entry.role == "sink"
+        image = build_image(
+            board_settings(folder, settings, profile, address, is_sink=is_sink),
+            None if is_sink else _remembered_application(entry.app),
+            extra_modules=[bench.MODULE],
+        )
+
+        # A node's code may be running from the very flash that is about to be erased.
+        repl.soft_reset()
+        identity.load_helpers(repl)
+        installation = Installation(repl, image)
+        with editing_register(folder) as register:
+            displaced = _enter(register, address, entry, shared, replace)
+        written_bytes = installation.carry_out(on_progress or (lambda share: None))
+        with editing_register(folder) as register:
+            register.enter(address, changed(entry, shared=shared), replace=False)
+        repl.soft_reset()
+        trial = bench.Bench(repl).measure("start")
+        repl.hard_reset()
+    return {
+        "site": os.fspath(site),
+        "port": repl.port,
+        "id": address,
+        "role": entry.role,
+        "board": profile.name,
+        "unique_id": unique_id,
+        "micropython": interpreter.release,
+        "app": entry.app,
+        "files": len(image),
+        "bytes": sum(map(len, image.values())),
+        "written_bytes": written_bytes,
+        "in_romfs": installation.uses_rom,
+        "set_aside": installation.set_aside,
+        "displaced": displaced,
+        "outdated": register.outdated(shared),
+        "reading": trial["reading"] and _named_values(*trial["reading"]),
+        "app_error": trial["app_error"],
+    }
+
+
+def _named_values(names: list[str], body: list[int]) -> dict[str, float | None]:
+    return dict(zip(names, parse_reading(bytes(body))[1], strict=True))
+
+
+def _lasting(name: SitePath | None) -> str | None:
+    """The register remembers it, and the next flash may start in another folder."""
+    if name is None:
+        return None
+    return str(Path(name).resolve()) if os.path.isfile(name) else os.fspath(name)
+
+
+def _check_before_connecting(site: Site, wishes: _Wishes) -> None:
+    if wishes.address is not None and wishes.address not in range(NOBODY):
+        raise InputError(f"--id is {wishes.address!r}", f"Give 0 to {NOBODY - 1}")
+    if wishes.role not in (None, *ROLES):
+        raise InputError(f"--role is {wishes.role!r}", f"Give {' or '.join(ROLES)}")
+    if os.path.lexists(site.testbed_file):
+        problem = "this site is a testbed's, and holds emulated readings"
+        raise InputError(problem, "Give real boards a new --site", site.folder)
+    if wishes.app not in (None, DEFAULT_APP):
+        read_application(Path(wishes.app))
+
+
+def _flashable(name: str | RadioBoard) -> RadioBoard:
+    board = load_board(name)
+    if not isinstance(board, RadioBoard):
+        problem = f"the board {board.name} is a paper's model"
+        raise InputError(problem, f"Name a real one, such as {DEFAULT_BOARD}")
+    if board.hardware is None:
+        raise InputError(
+            f"the profile {board.name} has no table [hardware], so it can only be emulated",
+            "Copy that table from the shipped profile of the nearest board",
+        )
+    return board
+
+
+def _decide(
+    wishes: _Wishes, unique_id: str, register: Register, settings: Settings
+) -> tuple[int, Registration, RadioBoard]:
+    """What the options leave open is as it was for this id."""
+    address = register.address_of(unique_id) if wishes.address is None else wishes.address
+    if address is None and wishes.role == "sink":
+        address = register.free_address(0) if register.sink() is None else register.sink()
+    if address is None:
+        address = register.free_address(1)
+    before = register.boards.get(address)
+    role = wishes.role or (before.role if before else "sensor")
+    if role == "sink" and wishes.app is not None:
+        raise InputError("the sink runs no application", "Leave out --app")
+    app = wishes.app or (before.app if before and role != "sink" else None)
+    listed = settings.node(address).board
+    name = wishes.board or (before.board if before and not listed else None)
+    usual = listed or settings.board
+    profile = _flashable(name or usual)
+    if profile.beside([]) == usual.beside([]):
+        name = None  # so that it follows site.toml, should that come to name another profile
+    entry = Registration(unique_id, role, name, None if app == DEFAULT_APP else app, None)
+    return address, entry, profile
+
+
+def _slower_than_the_site(site: Site, register: Register, address: int, board: str) -> InputError:
+    cure = f'Add board = "{board}" under [nodes.{address}]'
+    if register.boards:
+        cure += f", and first flash again those with the old slots ({some_of(register.boards)})"
+    else:
+        cure += ", or make it the site's board"
+    problem = f"{board} needs more time in a slot than this site's boards leave it"
+    return InputError(problem, cure, site.settings_file)
+
+
+def _enter(
+    register: Register, address: int, entry: Registration, shared: dict[str, str], replace: bool
+) -> list[int]:
+    if register.address_of(entry.unique_id) is None and address not in register.boards:
+        register.check_newcomer(shared)
+    return register.enter(address, entry, replace=replace)
+
+
+def _remembered_application(name: str | None) -> bytes:
+    if name and not os.path.isfile(name):
+        cure = f"Give --app with its new place, or --app {DEFAULT_APP}"
+        raise InputError("this node's application is no longer here", cure, name)
+    return read_application(Path(name) if name else None)
