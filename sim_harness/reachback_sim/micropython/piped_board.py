@@ -36,7 +36,7 @@ TAKEN = const(13)
 DROPPED = const(14)
 QUEUED = const(15)
 COUNTS = const(16)
-NOTE = const(17)  # for a subclass that measures
+MEASURED = const(17)  # see `metered_board.py`
 
 WAIT = const(18)
 TICKS = const(19)
@@ -60,13 +60,13 @@ class _Sensors:
         self._board = board
 
     def read(self, name: str) -> "Any":
-        text = self._board.ask(SENSOR, name)
+        text = self._board.call_with(SENSOR, name)
         if text is None:
             raise KeyError(name)
         return json.loads(text)
 
 
-class _Aes:
+class Aes:
     """The build's own AES, or else the harness's. The harness charges for each block."""
 
     def __init__(self, board: "Board", key: bytes) -> None:
@@ -81,7 +81,8 @@ class _Aes:
             self._board.call(CIPHERED, len(source))
             self._aes.encrypt(source, target)
         else:
-            self._board.call(ENCRYPT, 0, 0, 0, source, len(source), target)
+            self._board.target = target
+            self._board.call(ENCRYPT, 0, 0, 0, source)
 
 
 class Board:
@@ -91,45 +92,25 @@ class Board:
         self._input: Any = sys.stdin.buffer
         self._output: Any = sys.stdout.buffer
         self._words = array("i", range(5))
-        self._buffer: bytearray | None = None
+        self.target: bytearray | None = None
         self.length = self.started_us = self.rssi_dbm = 0
         self.sensors = _Sensors(self)
         self.radio = self.clock = self.storage = self.random = self.serial = self.trace = self
         if settings["app"]:
             # What an application prints must not be taken for a call.
-            builtins.print = lambda *values, **_: self._tell(PRINT, " ".join(map(str, values)))
+            builtins.print = lambda *values, **_: self.call_with(PRINT, " ".join(map(str, values)))
 
     def call(
-        self,
-        code: int,
-        first: int = 0,
-        second: int = 0,
-        third: int = 0,
-        data: "Any" = None,
-        length: int = 0,
-        into: "Any" = None,
+        self, code: int, first: int = 0, second: int = 0, third: int = 0, data: "Any" = b""
     ) -> "Any":
-        """Return the answer's bytes, unless they go `into` a buffer. Numbers go to `_words`."""
-        words = self._words
-        words[0] = code
-        words[1] = first
-        words[2] = second
-        words[3] = third
-        words[4] = length
-        self._output.write(words)
-        if length:
-            self._output.write(data, length)
-        if code < WAIT:
-            return None
-        if not self._input.readinto(words):
-            raise SystemExit
-        if not words[4]:
-            return b""
-        return self._input.readinto(into, words[4]) if into else self._input.read(words[4])
+        self._words[0] = code
+        self._words[1] = first
+        self._words[2] = second
+        self._words[3] = third
+        return self._exchange(data)
 
-    def ask(self, code: int, name: str) -> "Any":
-        answer = self._tell(code, name)
-        return None if self._words[0] == NOTHING else answer
+    def call_with(self, code: int, text: str) -> "Any":
+        return self.call(code, 0, 0, 0, text.encode())
 
     def finish_radio(self) -> None:
         self.sleep_until(_RADIO)
@@ -138,10 +119,15 @@ class Board:
         self.rssi_dbm = self._words[3]
 
     def sleep_until(self, ticks_us: int) -> None:
-        # Keep this function and its caller small: see `wasi.py`.
-        while self._wait(ticks_us):
+        # Keep this function and its callers small: see `wasi.py`.
+        while True:
+            self.call(WAIT, ticks_us)
             if self._words[0] == COLLECT:
                 gc.collect()
+            elif self._words[0] == INSPECT:
+                self._show()
+            else:
+                return
 
     def stop(self) -> None:
         raise SystemExit
@@ -150,13 +136,13 @@ class Board:
         raise error
 
     def cipher(self, key: bytes) -> "Any":
-        return Ccm(_Aes(self, key), TAG_BYTES)
+        return Ccm(Aes(self, key), TAG_BYTES)
 
     def send(self, frame: bytearray, length: int, channel: int, power_dbm: int, at_us: int) -> None:
-        self.call(SEND, channel, power_dbm, at_us, frame, length)
+        self.call(SEND, length << 8 | channel, power_dbm, at_us, frame)
 
     def listen(self, buffer: bytearray, channel: int, from_us: int, until_us: int) -> None:
-        self._buffer = buffer
+        self.target = buffer
         self.call(LISTEN, channel, from_us, until_us)
 
     def ticks_us(self) -> int:
@@ -168,16 +154,16 @@ class Board:
         return self._words[1] << 16 | self._words[2]
 
     def load(self, name: str) -> "Any":
-        return self.ask(LOAD, name)
+        return self.call_with(LOAD, name)
 
     def save(self, name: str, data: bytes) -> None:
-        self.call(SAVE, len(data), 0, 0, data + name.encode(), len(data) + len(name))
+        self.call(SAVE, len(data), 0, 0, data + name.encode())
 
     def read(self) -> "Any":
         return self.call(READ)
 
     def write(self, data: bytes) -> None:
-        self.call(WRITE, 0, 0, 0, data, len(data))
+        self.call(WRITE, 0, 0, 0, data)
 
     def attached(self, has_parent: bool) -> None:
         self.call(ATTACHED, has_parent)
@@ -192,7 +178,7 @@ class Board:
         self.call(SENDING, is_reading)
 
     def refused(self, cause: str) -> None:
-        self._tell(REFUSED, cause)
+        self.call_with(REFUSED, cause)
 
     def searched(self, edges: int) -> None:
         self.call(SEARCHED, edges)
@@ -204,22 +190,30 @@ class Board:
         self.call(TAKEN, boot, seq, length)
 
     def dropped(self, origin: int, boot: int, seq: int, cause: str) -> None:
-        self.call(DROPPED, origin, boot, seq, cause, len(cause))
+        self.call(DROPPED, origin, boot, seq, cause.encode())
 
-    def _tell(self, code: int, text: str) -> "Any":
-        data = text.encode()
-        return self.call(code, 0, 0, 0, data, len(data))
+    def _exchange(self, data: "Any") -> "Any":
+        """Return the answer's bytes, unless they go to `target`. Its numbers go to `_words`."""
+        words = self._words
+        words[4] = len(data)
+        self._output.write(words)
+        if len(data):
+            self._output.write(data)
+        code = words[0]
+        if code < WAIT:
+            return None
+        if not self._input.readinto(words):
+            raise SystemExit
+        if not words[4]:
+            return None if words[0] == NOTHING else b""
+        if code == WAIT or code == ENCRYPT:
+            return self._input.readinto(self.target, words[4])
+        return self._input.read(words[4])
 
-    def _wait(self, when_us: int) -> int:
-        """Return the answer's code."""
-        self.call(WAIT, when_us, 0, 0, None, 0, self._buffer)
-        if self._words[0] == INSPECT:
-            heap_bytes = gc.mem_alloc()  # type: ignore[attr-defined]
-            node = __import__("__main__").node
-            for queue in node.queues:
-                for index in range(queue.count):
-                    packet = queue.at(index)
-                    self.call(QUEUED, 0, 0, 0, packet.buffer, packet.length)
-            self.call(COUNTS, node.charge.used_mc, node.charge.used_nc, heap_bytes)
-            return INSPECT
-        return self._words[0]
+    def _show(self) -> None:
+        heap_bytes = gc.mem_alloc()  # type: ignore[attr-defined]
+        node = __import__("__main__").node
+        for queue in node.queues:
+            for index in range(queue.count):
+                self.call(QUEUED, queue.at(index).length, 0, 0, queue.at(index).buffer)
+        self.call(COUNTS, node.charge.used_mc, node.charge.used_nc, heap_bytes)

@@ -54,21 +54,22 @@ class Call(NamedTuple):
 class UnixProcess:
     """MicroPython's unix port, which has 64-bit objects."""
 
-    board_sources: Sequence[Path] = (Path(piped.__file__),)
-    """The first holds the class `Board`."""
+    board_modules: Sequence[str] = (piped.__name__,)
+    """The first holds the class `Board`, and may import the others."""
     steps_per_collection = 0
 
     def __init__(self, settings: dict[str, Any], board: Board, app: AppSource | None) -> None:
         self._board = board
         self._address = settings["address"]
         self._buffer = bytearray(MAX_FRAME)
+        self._listens = False
         self._steps = 0
         if settings["key"]:
             aes = algorithms.AES(bytes.fromhex(settings["key"]))
             self._encryptor = Cipher(aes, modes.ECB()).encryptor()
         self._servers = self._servers_by_code()
 
-        files = self._files(settings | {"board_module": self.board_sources[0].stem}, app)
+        files = self._files(settings | {"board_module": self.board_modules[0]}, app)
         self._main = files["main.py"]
         self._folder = tempfile.TemporaryDirectory(prefix="reachback-node-")
         flash = Path(self._folder.name)
@@ -89,7 +90,8 @@ class UnixProcess:
             if self.steps_per_collection and not (self._steps - 1) % self.steps_per_collection:
                 self.collect()
             radio = self._board.radio
-            frame = self._buffer[: max(0, radio.length)]
+            frame = self._buffer[: max(0, radio.length) if self._listens else 0]
+            self._listens = False
             self._answer(radio.length, radio.started_us, radio.rssi_dbm, bytes(frame))
         self._steps += 1
         while (call := self._next_call()).code != piped.WAIT:
@@ -97,7 +99,7 @@ class UnixProcess:
         return call.first
 
     def queued(self) -> list[bytes]:
-        return [call.data for call in self._interrupt(piped.INSPECT)[:-1]]
+        return [call.data[: call.first] for call in self._interrupt(piped.INSPECT)[:-1]]
 
     def counted_c(self) -> float:
         counts = self._interrupt(piped.INSPECT)[-1]
@@ -119,7 +121,11 @@ class UnixProcess:
         self._folder.cleanup()
 
     def _files(self, settings: dict[str, Any], app: AppSource | None) -> dict[str, bytes]:
-        sources = {path.stem: path.read_text(encoding="utf-8") for path in self.board_sources}
+        folder = Path(__file__).parent
+        sources = {
+            name: (folder / f"{name.rpartition('.')[2]}.py").read_text(encoding="utf-8")
+            for name in self.board_modules
+        }
         return build_image(settings, app.source if app else None, own_modules=sources)
 
     def _command(self, flash: Path) -> list[str]:
@@ -133,8 +139,8 @@ class UnixProcess:
         board = self._board
         trace = board.trace
         return {
-            piped.SEND: lambda c: board.radio.send(bytearray(c.data), len(c.data), *c[1:4]),
-            piped.LISTEN: lambda c: board.radio.listen(self._buffer, *c[1:4]),
+            piped.SEND: self._send,
+            piped.LISTEN: self._listen,
             piped.SAVE: lambda c: board.storage.save(c.data[c.first :].decode(), c.data[: c.first]),
             piped.WRITE: lambda c: board.serial.write(c.data),
             piped.PRINT: lambda c: print(c.data.decode(errors="replace")),
@@ -155,6 +161,14 @@ class UnixProcess:
             piped.SENSOR: self._sensor,
             piped.ENCRYPT: self._encrypt,
         }
+
+    def _send(self, call: Call) -> None:
+        length, channel = divmod(call.first, 256)
+        self._board.radio.send(bytearray(call.data), length, channel, call.second, call.third)
+
+    def _listen(self, call: Call) -> None:
+        self._listens = True
+        self._board.radio.listen(self._buffer, call.first, call.second, call.third)
 
     def _random(self, call: Call) -> None:
         bits = self._board.random.getrandbits(call.first)
