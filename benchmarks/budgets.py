@@ -135,7 +135,9 @@ def print_budgets(run: Run, routing_run: Run) -> None:
 def print_steps(steps: Sequence[Step]) -> None:
     kinds = defaultdict(list)
     for step in steps:
-        extras = " +reading" * step.senses + " +round" * step.ends_round + " +search" * (step.edges > 0)
+        extras = (
+            " +reading" * step.senses + " +round" * step.ends_round + " +search" * (step.edges > 0)
+        )
         kinds[f"{step.after} > {step.then}{extras}"].append(step)
     columns = ("steps", "core", "longest", "cipher", "round", "search", "garbage")
     print(f"\n{'fuel, by kind of step':40}", *(f"{name:>8}" for name in columns))
@@ -175,8 +177,8 @@ def main() -> None:
     if arguments.calibrate:
         calibrate(arguments.calibrate)
         return
-    run = run_relay("lp", "to-sink", 1500, WARM_UP_S)
-    routing_run = run_relay("oml", "any-to-any", 420, 180)
+    run = run_relay("lp", "to-sink", 1080, WARM_UP_S)
+    routing_run = run_relay("oml", "any-to-any", 300, 150)
     print_budgets(run, routing_run)
     if arguments.steps:
         print_steps(run.steps)
