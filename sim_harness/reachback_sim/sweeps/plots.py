@@ -46,7 +46,7 @@ def write_plots(folder: Path, result: Mapping[str, Any]) -> list[Path]:
     html = render_page(
         "reachback_sim",
         "sweep.html",
-        title=f"Sweep {result['name']}",
+        title=f"Sweep: {result['name']}",
         result=result,
         figures=figures,
         panels=math.prod(len(levels[axis]) for axis in others),
@@ -91,14 +91,22 @@ def _draw(
     labels, routings = levels[across], levels["routing"]
     is_numeric = _is_numeric(labels)
     places = {label: float(label) if is_numeric else at for at, label in enumerate(labels)}
+    lowest, highest = min(places.values()), max(places.values())
+    is_log = is_numeric and 0 < 8 * lowest <= highest
     for index, (routing, colour, marker) in enumerate(
         zip(routings, cycle(PALETTE), cycle(_MARKERS))
     ):
         own = [row for row in rows if row["routing"] == routing]
         own.sort(key=lambda row: places[row[across]])
-        shift = 0 if is_numeric else (index - (len(routings) - 1) / 2) * 0.6 / len(routings)
+        # Side by side, so that equal results do not hide each other.
+        shift = (index - (len(routings) - 1) / 2) / len(routings)
+        if is_log:
+            xs = [places[row[across]] * (highest / lowest) ** (0.04 * shift) for row in own]
+        else:
+            width = 0.04 * (highest - lowest) if is_numeric else 0.6
+            xs = [places[row[across]] + width * shift for row in own]
         axes.errorbar(
-            [places[row[across]] + shift for row in own],
+            xs,
             [math.nan if row["mean"] is None else row["mean"] * scale for row in own],
             [0 if row["n"] < 2 else (row["ci_high"] - row["mean"]) * scale for row in own],
             color=colour,
@@ -108,11 +116,10 @@ def _draw(
             linewidth=1.2,
             capsize=3,
         )
-    lowest, highest = min(places.values()), max(places.values())
     if not is_numeric:
         axes.set_xlim(-0.5, highest + 0.5)
         axes.grid(axis="x", visible=False)
-    elif 0 < 8 * lowest <= highest:
+    elif is_log:
         axes.set_xscale("log")
         axes.minorticks_off()
     if not is_numeric or len(labels) <= _MOST_LABELS:
