@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -39,6 +39,44 @@ class Hardware:
     download: str
     """The board's name at micropython.org/download."""
     pins: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Module:
+    """What one of the firmware's board modules needs of a profile."""
+
+    chip: str
+    powers_dbm: frozenset[int]
+    pins: tuple[str, ...] = ()
+    optional_pins: tuple[str, ...] = ()
+    pin_numbers: Sequence[int] = (*range(23), 26, 27, 28)
+    buses: tuple[dict[str, tuple[int, ...]], ...] = ()
+    """For each bus of the kind that the radio uses, the pins that each of its signals can have."""
+
+
+MODULES = {
+    "nrf52840": Module(
+        "nrf52840",
+        frozenset((-40, -20, -16, -12, -8, -4, 0, *range(2, 9))),
+        optional_pins=("battery_enable", "sensor_power"),
+        pin_numbers=range(2, 48),
+    ),
+    "pico_xbee3": Module(
+        "xbee3",
+        frozenset((-5, -1, 2, 5, 8)),
+        ("tx", "rx", "cts", "sleep_rq", "reset"),
+        buses=({"tx": (0, 12, 16, 28), "rx": (1, 13, 17)}, {"tx": (4, 8, 20), "rx": (5, 9, 21)}),
+    ),
+    "pico_mrf24j40": Module(
+        "mrf24j40",
+        frozenset(-tens - ones for tens in (0, 10, 20, 30) for ones in range(7)),
+        ("sck", "mosi", "miso", "cs", "int", "reset"),
+        buses=(
+            {"sck": (2, 6, 18, 22), "mosi": (3, 7, 19), "miso": (0, 4, 16, 20)},
+            {"sck": (10, 14, 26), "mosi": (11, 15, 27), "miso": (8, 12, 28)},
+        ),
+    ),
+}
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,21 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 
 from reachback._files import shipped
-from reachback.board import COULOMBS_PER_MAH, Board, Hardware, PaperBoard, RadioBoard, Timing
+from reachback.board import (
+    COULOMBS_PER_MAH,
+    MODULES,
+    Board,
+    Hardware,
+    Module,
+    PaperBoard,
+    RadioBoard,
+    Timing,
+)
 from reachback.errors import InputError
 from reachback.toml_file import Section, read_toml
 
@@ -74,12 +84,13 @@ def _paper_board(top: Section, common: _Common) -> PaperBoard:
 def _radio_board(top: Section, common: _Common) -> RadioBoard:
     radio, currents, timing = map(top.section, ("radio", "current_ua", "timing_us"))
     power_dbm = radio.whole("power_dbm", least=-60, most=40)
-    transmit_ua = _by_power(_sourced(currents, "transmit"))
+    transmit = _sourced(currents, "transmit")
+    transmit_ua = _by_power(transmit)
     if power_dbm not in transmit_ua:
         raise radio.error(
             "power_dbm",
             f"current_ua.transmit has no current for {power_dbm} dBm",
-            f"Add one, or choose from {', '.join(map(str, transmit_ua))}",
+            f"Add one, or choose from {_listed(transmit_ua)}",
         )
     return RadioBoard(
         *common,
@@ -92,7 +103,7 @@ def _radio_board(top: Section, common: _Common) -> RadioBoard:
         receive_ua=_current_ua(currents, "receive"),
         transmit_ua=transmit_ua,
         timing=Timing(*(_time_us(timing, field.name) for field in fields(Timing))),
-        hardware=_hardware(top.section("hardware")) if "hardware" in top else None,
+        hardware=_hardware(top.section("hardware"), radio, transmit) if "hardware" in top else None,
     )
 
 
@@ -101,14 +112,50 @@ def _time_us(timing: Section, field_name: str) -> int:
     return timing.whole(key, least=0 if key == "byte_transfer" else 1)
 
 
-def _hardware(hardware: Section) -> Hardware:
-    pins = hardware.section("pins") if "pins" in hardware else None
+def _hardware(hardware: Section, radio: Section, transmit: Section) -> Hardware:
+    name = hardware.text("module").lower().replace("-", "_")
+    module = MODULES.get(name)
+    if module is None:
+        problem = f"the firmware has no board module {name!r}"
+        raise hardware.error("module", problem, f"Choose from {', '.join(MODULES)}")
+    if radio.text("chip").lower() != module.chip:
+        problem = f"the module {name} drives no {radio.text('chip')}"
+        raise radio.error("chip", problem, f'Give chip = "{module.chip}", or another module')
+    if lacking := _by_power(transmit).keys() - module.powers_dbm:
+        raise transmit.error(
+            "by_dbm",
+            f"the {module.chip} cannot send at {min(lacking)} dBm",
+            f"Choose from {_listed(sorted(module.powers_dbm))}",
+        )
+    has_pins = module.pins or "pins" in hardware
     return Hardware(
-        module=hardware.text("module"),
+        module=name,
         machine=hardware.text("machine"),
         download=hardware.text("download"),
-        pins={name: pins.whole(name, least=0, most=255) for name in pins.names()} if pins else {},
+        pins=_pins(hardware.section("pins"), module) if has_pins else {},
     )
+
+
+def _pins(table: Section, module: Module) -> dict[str, int]:
+    pins: dict[str, int] = {}
+    for name in (*module.pins, *(name for name in module.optional_pins if name in table)):
+        number = table.whole(name, most=max(module.pin_numbers))
+        if number not in module.pin_numbers or number in pins.values():
+            raise table.error(name, f"pin {number} is in use already", f"Give {name} another")
+        pins[name] = number
+    buses, beside = module.buses, ""
+    for name in buses[0] if buses else ():
+        usable = sorted(number for bus in buses for number in bus[name])
+        if pins[name] not in usable:
+            problem = f"{name} cannot be on pin {pins[name]}{beside}"
+            raise table.error(name, problem, f"Choose from {_listed(usable)}")
+        buses = tuple(bus for bus in buses if pins[name] in bus[name])
+        beside = beside or f" while {name} is on {pins[name]}"
+    return pins
+
+
+def _listed(numbers: Iterable[int]) -> str:
+    return ", ".join(map(str, numbers))
 
 
 def _sourced(currents: Section, key: str) -> Section:

@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 
 from reachback import InputError
@@ -72,3 +74,37 @@ def test_the_default_power_needs_a_current(save):
     text = shipped("boards/nrf52840-dk.toml").read_text("utf-8")
     with pytest.raises(InputError, match="no current for 3 dBm"):
         load_board(save(text.replace("power_dbm = 0", "power_dbm = 3")))
+
+
+@pytest.mark.parametrize(
+    ("board", "old", "new", "words"),
+    [
+        ("nrf52840-dk", 'module = "nrf52840"', 'module = "nrf5284"', "Choose from nrf52840, pico"),
+        ("nrf52840-dk", 'chip = "nrf52840"', 'chip = "xbee3"', "drives no xbee3"),
+        ("nrf52840-dk", "{ -20 =", "{ -19 =", "cannot send at -19 dBm"),
+        ("xiao-nrf52840", "sensor_power =", "sensor_powr =", "name it sensor_power"),
+        ("pico-xbee3", "cts = 2", "cst = 2", "pins.cts is missing"),
+        ("pico-xbee3", "reset = 6", "reset = 2", "pin 2 is in use"),
+        ("pico-xbee3", "reset = 6", "reset = 24", "pin 24 is in use"),
+        ("pico-xbee3", "reset = 6", "reset = 34", "from 0 to 28"),
+        ("pico-xbee3", "rx = 1 ", "rx = 5 ", "rx cannot be on pin 5 while tx is on 0"),
+        ("pico-mrf24j40", "sck = 18", "sck = 9", "Choose from 2, 6, 10, 14, 18, 22, 26"),
+    ],
+)
+def test_hardware_that_cannot_work_is_refused(board, old, new, words, save):
+    text = shipped(f"boards/{board}.toml").read_text("utf-8")
+    with pytest.raises(InputError, match=words) as caught:
+        load_board(save(text.replace(old, new)))
+    assert caught.value.line
+
+
+def test_a_radio_can_be_wired_to_the_other_bus(save):
+    text = shipped("boards/pico-xbee3.toml").read_text("utf-8")
+    rewired = load_board(save(text.replace("tx = 0 ", "TX = 8 ").replace("rx = 1 ", "rx = 9 ")))
+    assert rewired.hardware.pins == {"tx": 8, "rx": 9, "cts": 2, "sleep_rq": 3, "reset": 6}
+
+
+def test_every_shipped_current_says_where_it_comes_from():
+    for path in shipped("boards").glob("*.toml"):
+        for current in tomllib.loads(path.read_text("utf-8")).get("current_ua", {}).values():
+            assert current["basis"] in ("data sheet", "measured", "assumed") and current["source"]

@@ -15,7 +15,7 @@ from ..ccm import Ccm
 from ..compat import const
 from ..drivers.nrf52840 import Radio
 from ..wire.frame import TAG_BYTES
-from . import BaseBoard
+from .base import BaseBoard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,11 +95,9 @@ class _Aes:
 class Board(BaseBoard):
     def __init__(self, values: "dict[str, Any]") -> None:
         _feed()  # it may still run from before a reset
-        try:
-            super().__init__(values)
-        except KeyboardInterrupt:
-            self._keep_fed()
-            raise
+        super().__init__(values, Radio)
+
+    def _set_up(self, pins: "dict[str, int]") -> None:
         try:
             # Builds with a SoftDevice start it for USB. It would fault our use of the registers.
             import ble
@@ -117,7 +115,6 @@ class Board(BaseBoard):
             uart: "Any" = os.dupterm(None)
             if uart:
                 uart.deinit()
-        pins = values["pins"]
         if "sensor_power" in pins:
             Pin(pins["sensor_power"], Pin.OUT, value=0)
         self._has_divider = "battery_enable" in pins
@@ -127,7 +124,6 @@ class Board(BaseBoard):
         if not _get(_WDT + 0x400):  # RUNSTATUS. Then CRV, and START
             _set(_WDT + 0x504, _WATCHDOG_S << 15, _WDT, 1)
         self.feed = _feed  # type: ignore[method-assign]
-        self.radio = Radio(self, values)
 
     def _start_crystal(self) -> None:
         """The port may have left the clock on its RC oscillator. `ticks_us` stands still here."""
@@ -162,13 +158,11 @@ class Board(BaseBoard):
             mem32[_RTC_CC] = mem32[_RTC_COUNTER] + ticks & 0xFFFFFF
             idle()
 
-    def _keep_fed(self) -> None:
-        _feed()
-        Timer(4, period=1_000_000, mode=Timer.PERIODIC, callback=_feed).start()  # type: ignore
-
     def _release(self) -> None:
         mem32[_RTC_CC] = mem32[_RTC_COUNTER] + 33 & 0xFFFFFF  # the port's tick
-        self._keep_fed()
+        _feed()
+        timer: "Any" = Timer  # whose stub is that of other ports
+        timer(4, period=1_000_000, mode=timer.PERIODIC, callback=_feed).start()
 
     def _temperature_c(self) -> float:
         _run(_TEMP, _TEMP + 0x100)

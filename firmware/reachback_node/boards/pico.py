@@ -9,11 +9,7 @@ from machine import ADC, WDT, Pin, lightsleep
 from ..ccm import Ccm
 from ..compat import const
 from ..wire.frame import TAG_BYTES
-from . import BaseBoard
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from .base import BaseBoard
 
 _VBUS_SENSE = const(24)
 _VSYS_THIRD = const(29)
@@ -30,9 +26,7 @@ def _volts(source: "Pin | int") -> float:
 
 
 class Pico(BaseBoard):
-    def __init__(self, values: "dict[str, Any]") -> None:
-        self._release()  # a soft reset leaves the watchdog running
-        super().__init__(values)
+    def _set_up(self, pins: "dict[str, int]") -> None:
         self._has_usb = Pin(_VBUS_SENSE, Pin.IN)
         self.feed = WDT(timeout=_WATCHDOG_MS).feed  # type: ignore[method-assign]
 

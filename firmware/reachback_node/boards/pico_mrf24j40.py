@@ -12,8 +12,7 @@ if TYPE_CHECKING:
 
 class Board(Pico):
     def __init__(self, values: "dict[str, Any]") -> None:
-        super().__init__(values)
-        self.radio = Radio(self, values)
+        super().__init__(values, Radio)
 
 
 if TYPE_CHECKING:

@@ -11,14 +11,14 @@ from machine import SPI, Pin
 from ..compat import const
 from ..ports import DAMAGED, SILENCE
 from ..wire.frame import CHANNEL_CHECK_US, air_us
-from . import Driver
+from .base import Driver
 from .ticks import ticks_add, ticks_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..boards import BaseBoard
+    from ..boards.base import BaseBoard
 
 _RXFLUSH = const(0x0D)
 _TXMCR = const(0x11)

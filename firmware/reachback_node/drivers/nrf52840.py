@@ -13,7 +13,7 @@ from uctypes import addressof
 
 from ..compat import const
 from ..ports import DAMAGED, SILENCE
-from . import Driver
+from .base import Driver
 from .ticks import ticks_add, ticks_us
 
 _HFCLKSTART = const(0x40000000)

@@ -13,7 +13,7 @@ from ..compat import const
 from ..ports import DAMAGED, SILENCE
 from ..wire import WireError
 from ..wire.frame import air_us
-from . import Driver
+from .base import Driver
 from .ticks import ticks_add, ticks_diff, ticks_us
 from .xbee_frames import body_bytes, pack_command, pack_send, parse_received, revalue, type_of
 
@@ -21,7 +21,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..boards import BaseBoard
+    from ..boards.base import BaseBoard
 
 _BAUD = const(460_800)
 _BYTE_US = const(22)

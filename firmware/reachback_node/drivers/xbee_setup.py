@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from machine import UART
 
-    from ..boards import BaseBoard
+    from ..boards.base import BaseBoard
 
 
 def enter_api_mode(uart: "UART", baud: int, board: "BaseBoard") -> None:

@@ -108,7 +108,6 @@ class MainScript(InProcess):
 
     def interrupt(self) -> None:
         """Ctrl-C."""
-        self.core.processor.free_us = max(self.core.processor.free_us, self.core.events.now_us)
         self.core.run(KeyboardInterrupt)
 
     def queued(self) -> list[bytes]:

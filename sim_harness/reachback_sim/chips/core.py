@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from math import ceil
 
-from greenlet import greenlet
+from greenlet import greenlet  # type: ignore[import-untyped, unused-ignore]
 
 from reachback_node.compat import ticks_diff
 from reachback_sim.events import Events
@@ -59,13 +59,17 @@ class Core:
 
     def spin_until(self, true_us: float) -> None:
         self._comparison = None
-        self.processor.work(max(0.0, true_us - self.processor.free_us))
-        self._wait_until(self.processor.free_us)
+        try:
+            self._wait_until(max(true_us, self.processor.free_us))
+        finally:  # Ctrl-C or a loss of power may cut it short
+            self.processor.work(max(0.0, self.events.now_us - self.processor.free_us))
 
     def sleep_until(self, true_us: float) -> None:
         self._comparison = None
-        self._wait_until(true_us)
-        self.processor.free_us = max(self.processor.free_us, true_us)
+        try:
+            self._wait_until(true_us)
+        finally:
+            self.processor.free_us = max(self.processor.free_us, self.events.now_us)
 
     def changed(self) -> None:
         """Something that the program may be polling has changed."""

@@ -44,10 +44,14 @@ class Mrf24j40:
         self._steps = Steps(core)
         self._command: bytearray | None = None
         self._cursor = 0
-        self.brown_out()
+        self._reset()
 
     def brown_out(self) -> None:
-        """Lose all settings."""
+        """Lose all settings, without which it neither sends nor receives."""
+        self._reset()
+        self._is_hung = True
+
+    def _reset(self) -> None:
         self._stop()
         self._values = {name: value for name, (_, value) in _REGISTERS.items()}
         self._tx_fifo, self._rx_fifo = bytearray(len(_TX_FIFO)), bytearray(len(_RX_FIFO))
@@ -76,7 +80,7 @@ class Mrf24j40:
         elif wire != "reset":
             raise Misuse(f"the MRF24J40's {wire} is driven, and is no input")
         elif not is_high:
-            self.brown_out()
+            self._reset()
             self._answers_us = inf
         elif self._answers_us == inf:
             self._answers_us = self._stable_us = self._events.now_us + _OSCILLATOR_US
@@ -140,7 +144,7 @@ class Mrf24j40:
             self._is_full = False
         elif name == "TXNCON" and value & 1:
             self._trigger()
-        elif name == "SLPACK" and value & 0x80:
+        elif name == "SLPACK" and value & 0x80 and not self._is_hung:
             require(self._values["WAKECON"] & 0x80, "it is put to sleep with no way to wake")
             require(self._values["SOFTRST"] == 4, "it is put to sleep without RSTPWR")
             self._stop()
@@ -157,12 +161,13 @@ class Mrf24j40:
         return 0
 
     def _calibrated(self) -> None:
+        if self._is_hung:
+            return
         for name, (mask, wanted) in _NEEDED.items():
             if self._values[name] & mask != wanted:
                 raise Misuse(f"{name} is {self._values[name]:#x}, and must be {wanted:#x}")
-        if not self._is_hung:
-            self._channel = 11 + (self._values["RFCON0"] >> 4)
-            self._listen()
+        self._channel = 11 + (self._values["RFCON0"] >> 4)
+        self._listen()
 
     def _listen(self) -> None:
         if self._channel is None or self._values["BBREG1"] & 4:

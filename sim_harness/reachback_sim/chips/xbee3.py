@@ -172,6 +172,8 @@ class XBee3:
     def _take_api(self, data: bytes) -> None:
         is_whole = len(data) > 5 and data[:3] == pack(">BH", 0x7E, len(data) - 4)
         require(is_whole and sum(data[3:]) % 256 == 255, f"{data.hex()} is no API frame")
+        if self._is_asked_to_sleep and self.settings["SM"]:
+            return
         require(not self._is_busy, "a frame reaches the XBee before it has answered the last")
         self._is_busy = True
         kind, number, fields = data[3], data[4], data[5:-1]

@@ -1,0 +1,134 @@
+"""What every board shares. A board is its own clock, storage, sensors and random source."""
+
+import gc
+import os
+import sys
+from hashlib import sha256
+from time import sleep_ms
+
+from machine import reset
+
+from ..compat import const
+from ..drivers.ticks import ticks_add, ticks_diff, ticks_us
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..drivers.base import Driver
+
+_BOOT_PAUSE_MS = const(3000)
+_RESTART_PAUSE_S = const(30)  # a failure at every boot must not wear out the battery or the flash
+_LITTER_BYTES = const(8192)  # twice what a frame leaves behind
+_LONGEST_NAP_US = const(1_000_000)
+
+
+class BaseBoard:
+    trace = None
+
+    def __init__(self, values: "dict[str, Any]", radio_type: "type[Driver]") -> None:
+        self.is_sink: bool = values["role"] == "sink"
+        self.ticks_us = ticks_us
+        self.clock = self.storage = self.sensors = self.random = self
+        self.litter = self._most_litter = 1  # frames handled since the last collection
+        self._collect_us = 30_000
+        if self.is_sink:
+            from .console import Console
+
+            self.serial = Console()
+        try:
+            # Time for USB to come up, and for Ctrl-C, before anything can go wrong.
+            sleep_ms(_BOOT_PAUSE_MS)
+            self._set_up(values["pins"])
+            self._seed = os.urandom(64)
+            self.radio = radio_type(self, values)
+        except BaseException:
+            self._release()
+            raise
+
+    def getrandbits(self, bits: int) -> int:
+        """A hash chain, because the hardware's generator is slow. Up to 30 bits."""
+        self._seed = seed = sha256(self._seed).digest()
+        # Never by way of a big integer: whatever was computed from it would allocate.
+        return (seed[0] >> 2 << 24 | seed[1] << 16 | seed[2] << 8 | seed[3]) >> 30 - bits
+
+    def load(self, name: str) -> "bytes | None":
+        try:
+            with open(name, "rb") as file:
+                return file.read()
+        except OSError:
+            return None
+
+    def save(self, name: str, data: bytes) -> None:
+        with open(name + ".new", "wb") as file:
+            file.write(data)
+        os.rename(name + ".new", name)
+
+    def read(self, name: str) -> float:
+        if name == "temperature_c":
+            return self._temperature_c()
+        if name == "supply_v":
+            return self._supply_v()
+        raise KeyError(name)
+
+    def finish_radio(self) -> None:
+        """The drivers return only when they have finished."""
+
+    def sleep_until(self, at_us: int) -> None:
+        self.radio.sleep()
+        self.feed()
+        self.collect(ticks_diff(at_us, ticks_us()))
+        while (left_us := ticks_diff(at_us, ticks_us())) > 0:
+            if left_us > _LONGEST_NAP_US:
+                left_us = _LONGEST_NAP_US
+                self.feed()
+            self._nap(left_us)
+
+    def collect(self, within_us: int) -> None:
+        """Collect garbage if it is due and fits. Frames are counted: asking the heap is slow."""
+        if self.litter >= self._most_litter and within_us > self._collect_us:
+            began_us = ticks_us()
+            gc.collect()
+            self._most_litter = gc.mem_free() // _LITTER_BYTES + 1  # type: ignore[attr-defined]
+            self._collect_us = ticks_diff(ticks_us(), began_us) * 3 >> 1
+            self.litter = 0
+
+    def stop(self) -> None:
+        """Switch the radio off, and leave the board fit for the REPL.
+
+        A Pico's watchdog is then off. An nRF's cannot be stopped, not even by `machine.reset()`.
+        A timer feeds it until the next soft reset, such as mpremote's on connecting, and it
+        bites ten minutes after that. A flasher that is done by then need do nothing. One that
+        is not must write 0x6E524635 to the address 0x40010600 in time.
+        """
+        self._release()
+        self.radio.halt()
+
+    def restart(self, error: Exception) -> None:
+        sys.print_exception(error)
+        try:
+            self.radio.halt()
+            for _ in range(_RESTART_PAUSE_S):
+                self.sleep_until(ticks_add(ticks_us(), 1_000_000))
+        except KeyboardInterrupt:
+            self.stop()
+            return
+        reset()
+
+    if TYPE_CHECKING:
+        # Each microcontroller has these.
+        def feed(self) -> None: ...
+
+        def clock_source(self) -> str: ...
+
+        def unique_id(self) -> bytes: ...
+
+        def _set_up(self, pins: "dict[str, int]") -> None: ...
+
+        def _nap(self, most_us: int) -> None: ...
+
+        def _release(self) -> None: ...
+
+        def _temperature_c(self) -> float: ...
+
+        def _supply_v(self) -> float: ...
