@@ -100,7 +100,7 @@ class Board:
         code = f"{_PRELUDE}print(end={_UP.decode()!r})\n"
         code += "" if is_raw else "stand_ins.run_main(globals())"
         process = subprocess.Popen(
-            [self._micropython, "-X", "heapsize=3M", "-i", "-c", code],
+            [self._micropython, "-X", "heapsize=512K", "-i", "-c", code],
             stdin=boards_end,
             stdout=boards_end,
             stderr=boards_end,

@@ -39,24 +39,26 @@ class Overlay:
 class Flash:
     def __init__(self, name):
         self.file = open(name, "r+b")  # noqa: SIM115
-        self.data = bytearray(self.file.read())
+        self.blocks = self.file.seek(0, 2) // BLOCK
+
+    def read(self, at, length):
+        self.file.seek(at)
+        return self.file.read(length)
 
     def readblocks(self, block, buffer, offset=0):
-        at = block * BLOCK + offset
-        buffer[:] = memoryview(self.data)[at : at + len(buffer)]
+        buffer[:] = self.read(block * BLOCK + offset, len(buffer))
 
     def writeblocks(self, block, buffer, offset):
         at = block * BLOCK + offset
-        assert self.data[at : at + len(buffer)] == b"\xff" * len(buffer), "not erased"
+        assert self.read(at, len(buffer)) == b"\xff" * len(buffer), "not erased"
         self._store(at, buffer)
 
     def ioctl(self, operation, block):
         if operation == 6:
             self._store(block * BLOCK, b"\xff" * BLOCK)
-        return {4: len(self.data) // BLOCK, 5: BLOCK}.get(operation, 0)
+        return {4: self.blocks, 5: BLOCK}.get(operation, 0)
 
     def _store(self, at, data):
-        self.data[at : at + len(data)] = data
         self.file.seek(at)
         self.file.write(data)
 
@@ -213,15 +215,15 @@ def stand_in():
 def mount():
     disk, rom = Flash("disk"), Flash("rom")
     vfs.umount("/")
-    if disk.data == b"\xff" * len(disk.data):
+    if disk.read(0, 2 * BLOCK) == b"\xff" * 2 * BLOCK:
         vfs.VfsLfs2.mkfs(disk)
     vfs.mount(vfs.VfsLfs2(disk), "/flash")
     os.chdir("/flash")
     sys.path[:] = [""]
-    if rom.data:
+    if rom.blocks:
         sys.modules["vfs"] = Overlay(vfs, rom_ioctl=lambda operation, index: rom)
         try:
-            vfs.mount(vfs.VfsRom(rom.data), "/rom")
+            vfs.mount(vfs.VfsRom(rom.read(0, 20 * BLOCK)), "/rom")
             sys.path.append("/rom")
         except OSError:
             pass

@@ -89,8 +89,8 @@ def test_the_wrong_board_or_interpreter(refused, plug_in, site, spec, said):
 
 
 def test_a_full_file_system_is_left_as_it_was(refused, plug_in, site):
-    board = plug_in(**NO_ROMFS)
-    board.put({"main.py": b"print(1)", "log": f"bytes({55 * BLOCK})"})
+    board = plug_in(rom_blocks=0)
+    board.put({"main.py": b"print(1)", "log": f"bytes({7 * BLOCK})"})
     before = board.files()
     board.plug()
     said = refused("--port", board.port)

@@ -70,7 +70,7 @@ def test_a_cut_cable_never_leaves_a_mixed_node_and_the_flash_can_be_repeated(
     site, plug_in, tmp_path, layout
 ):
     def firmware(files):
-        return {path: data for path, data in files.items() if path != "state"}
+        return {path: data for path, data in files.items() if not path.startswith("state")}
 
     board, app = plug_in(**layout), application(tmp_path / "app.py", 1)
     reachback.flash(site, port=board.port, app=app)

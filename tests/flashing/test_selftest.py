@@ -4,17 +4,25 @@ MicroPython.
 
 import json
 import os
+from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import reachback
 from daemon.rig import until
+from reachback.deploy import deploy
 from reachback.flashing.findings import Findings
 from reachback.flashing.selftest import call_gap_us, delays_us
+from reachback.network import Link
 from reachback.slots import cipher_us
+from reachback_node import selftest
 from reachback_node.selftest import Bench
 from reachback_node.wire import frame
+from reachback_sim.chips.library import compiled
+from reachback_sim.emulation import Emulation
+from reachback_sim.equipment import Equipment
 from support import cut, emulation_of, line
 
 
@@ -76,6 +84,56 @@ def test_a_bad_crystal_and_a_dead_link_fail():
     ]
     (check,) = emulated_pair((0, 0), is_cut=True)[0].values()
     assert (check["text"], check["holds"]) == ("0 of 32", False)
+
+
+def measure_on_chips(emulation, measurements, seconds):
+    """Run the module's entry as the REPL would, on the real drivers. Return what each printed."""
+    printed = {node: [] for node in measurements}
+    for node, measurement in measurements.items():
+
+        def program(script, node=node, measurement=measurement):
+            script.library.modules["gc"].mem_alloc = lambda: 0
+            names = {
+                "__builtins__": script.library.builtins,
+                "__package__": "reachback_node",
+                "print": lambda *values: printed[node].append(values[0]),
+            }
+            exec(compiled(Path(selftest.__file__)), names)
+            names["run"](*measurement)
+
+        emulation.boards[node].power_off("reboot")
+        emulation.boards[node].program = program
+        emulation.boards[node].power_on()
+        emulation.run_until(emulation.now_s + 0.5)
+    emulation.run_until(emulation.now_s + seconds)
+    return [json.loads(lines[-1]) for lines in printed.values()]
+
+
+@pytest.mark.parametrize(
+    "boards",
+    [
+        ("nrf52840-dongle", "xiao-nrf52840"),
+        ("pico-xbee3", "nrf52840-dk"),
+        ("pico-mrf24j40", "pico-xbee3"),
+    ],
+)
+def test_sound_boards_pass_with_their_real_drivers(boards):
+    equipment = Equipment(dict(enumerate(boards)), drivers=True)
+    desk = replace(line(2), links=dict.fromkeys(((0, 1), (1, 0)), Link(1.0, -50)))
+    with Emulation(deploy(desk, board=boards[0]), "mrhof", equipment=equipment) as emulation:
+        starts = measure_on_chips(emulation, dict.fromkeys((0, 1), ("start",)), 12)
+        layout_us = starts[0]["layout_us"]
+        delays, gap_us = delays_us(layout_us), call_gap_us(layout_us, 1)
+        alone = measure_on_chips(emulation, dict.fromkeys((0, 1), ("alone", 2, 1000, delays)), 8)
+        for answerer, start in enumerate(starts):
+            findings = Findings(boards[answerer], start)
+            findings.add_work(alone[answerer])
+            findings.add_turnaround("alone", alone[answerer]["gap_us"])
+            pair = {answerer: ("answer", 31, 60_000_000), 1 - answerer: ("call", delays, gap_us)}
+            heard, called = measure_on_chips(emulation, pair, 5 + 33e-6 * gap_us)
+            findings.add_exchange(delays, gap_us, heard["calls"], called["answers"])
+            findings.add_resets(heard["radio_resets"] + called["radio_resets"])
+            assert [check["holds"] for check in findings.checks] == [True] * 7, findings.checks
 
 
 def test_late_lines_do_not_pass_for_drift():

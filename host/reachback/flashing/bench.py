@@ -14,8 +14,8 @@ from reachback.flashing.repl import BoardRaised, Repl
 
 MODULE = "reachback_node.selftest"
 
-# An XBee's first set-up waits out its guard times at several baud rates.
-_START_S = 30.0
+# The search for an XBee that is not there tries eight baud rates, three times over.
+_START_S = 90.0
 
 
 class Bench:

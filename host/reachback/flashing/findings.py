@@ -143,8 +143,8 @@ class Findings:
                 error_us <= guard_us,
                 "Raise jitter in the profile, and flash all nodes of the site again",
             )
-            # A slot leaves an acknowledgement three times the jitter.
-            self.timing_us["jitter"] = max(1, math.ceil(max(scatter_us, error_us / 3)))
+            # A slot leaves an acknowledgement three times the jitter: half again what was seen.
+            self.timing_us["jitter"] = max(1, math.ceil(max(scatter_us, error_us / 2)))
 
     def add_resets(self, resets: int) -> None:
         cure = "The radio missed a time-out. Check its wiring and its supply"
