@@ -9,34 +9,44 @@ counted in wasmtime's fuel. `docs/budgets.md` gives the method, and how far to t
 from __future__ import annotations
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
+from reachback.board import RadioBoard
+from reachback.board_reader import load_board
 from reachback.deploy import deploy, hop_counts
+from reachback.image import build_image
+from reachback.node_settings import node_settings
+from reachback_node.wire.frame import TAG_BYTES, cipher_blocks
 from reachback_sim.emulation import Emulation
 from reachback_sim.micropython import wasi
 from reachback_sim.micropython.metering import MeteredProcess, Step, Work
 
 NETWORK = "disc:50"
 WARM_UP_S = 600
+BOARDS = {"nrf52840-dk": "nRF52840", "pico-mrf24j40": "RP2040", "pico-xbee3": "RP2040"}
+# Assumed: the nRF's AES unit is done before Python looks, and the Pico's C takes 6,000 cycles.
+AES_BLOCK_US = {"nRF52840": 0, "RP2040": 48}
 
 # Fuel for one unit of score in MicroPython's tests/perf_bench, at N=100 M=100, on the pinned WASI
 # build. --calibrate counts them again.
 FUEL_PER_UNIT = {
-    "misc_pystone": 76_305,
-    "bm_fannkuch": 2_545_932,
-    "bm_nqueens": 41_034,
-    "bm_hexiom": 3_484_131,
-    "misc_aes": 493_796,
-    "bm_pidigits": 279_870,
+    "misc_pystone": 76_224,
+    "bm_fannkuch": 2_545_909,
+    "bm_nqueens": 40_398,
+    "bm_hexiom": 3_552_174,
+    "misc_aes": 493_868,
+    "bm_pidigits": 279_848,
 }
-# Units a second on real boards, in that order, from MicroPython's commits 79edaddf50 and f2040bfc7e.
+# Units a second on real boards, in that order: MicroPython's commits 79edaddf50 and f2040bfc7e.
 PICO_SCORES = (1456.75, 54.37, 2259.78, 35.09, 308.72, 465.81)
 PYBOARD_168_MHZ_SCORES = (2405.56, 77.49, 4459.94, 47.93, 405.59, 644.96)
 # On an nRF52840 with its instruction cache on, from CircuitPython's commit 568636d562.
@@ -59,6 +69,10 @@ class Run:
     steps: list[Step]
     collection_fuel: float
     fuel_per_garbage_byte: float
+
+    @property
+    def frames(self) -> int:
+        return sum(step.has_received + step.then.startswith("send") for step in self.steps)
 
     def cost(self, *parts: Work) -> float:
         """Return the fuel, with the share of a collection that the garbage brings about."""
@@ -96,10 +110,10 @@ def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
     steps = run.steps
     wake = fmean(run.cost(step.core) for step in steps if step.is_idle)
     sensing = [step for step in steps if step.senses]
-    sense = fmean(run.cost(step.core) for step in sensing) - wake
     wakes = sum(step.then != "send ack" for step in steps)
-    frames = sum(step.has_received + step.then.startswith("send") for step in steps)
-    left = sum(run.cost(step.core) for step in steps) - wakes * wake - len(sensing) * sense
+    left = sum(run.cost(step.core) for step in steps) - wakes * wake
+    # The step of a reading may also build its frame.
+    sense = fmean(run.cost(step.core) for step in sensing if step.then == "listen") - wake
 
     # A slot leaves room for two such times, once before the acknowledgement and once after it.
     plain = [step for step in steps if step.is_plain]
@@ -107,29 +121,74 @@ def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
     after_ack = nearly_longest(step.core.fuel for step in plain if step.after == "ack") - wake
     searches = [step for step in routing_run.steps if step.edges]
     return {
-        "wake_cpu": wake,
-        "frame_cpu": left / frames,
+        "frame_cpu": (left - len(sensing) * sense) / run.frames,
         "longest_frame_cpu": max(before_ack, after_ack) / 2,
         "block_cpu": sum(run.cost(s.cipher) for s in steps) / sum(s.blocks for s in steps),
         "round_cpu": fmean(run.cost(step.round_change) for step in steps if step.ends_round),
+        "wake_cpu": wake,
         "sense_cpu": sense,
         "edge_cpu": sum(routing_run.cost(step.search) for step in searches)
         / sum(step.edges for step in searches),
     }
 
 
-def print_budgets(run: Run, routing_run: Run) -> None:
-    rates = {chip: max(rates) for chip, rates in RATES.items()}
-    for chip, rate in rates.items():
-        print(f"{chip}: {rate * 1e3:.1f} ns a fuel, the slowest of {min(RATES[chip]) * 1e3:.1f} up")
-    print(f"\n{'[timing_us]':18}{'fuel':>10}", *(f"{chip:>9}" for chip in rates))
-    fuels = core_fuel(run, routing_run) | {
-        "(a collection)": run.collection_fuel,
-        "(longest round)": max(step.round_change.fuel for step in run.steps),
-        "(longest search)": max(step.search.fuel for step in routing_run.steps),
+def driver_work(profile: RadioBoard) -> dict[str, dict[str, int]]:
+    settings = node_settings(profile, address=1, key=bytes(16))
+    files = build_image(settings, extra_modules=["reachback_node.ccm"])
+    files["run.py"] = Path(__file__).with_name("driver_work.py").read_bytes()
+    work: dict[str, dict[str, int]] = json.loads(run_with_fuel(files))
+    return work
+
+
+def driver_fuel(work: dict[str, dict[str, int]], run: Run) -> dict[str, float]:
+    """Return what the board and its driver add.
+
+    Their work from waking until the radio runs is not here: `radio_start` must cover it.
+    """
+    cost = {name: run.cost(Work(each["all"], each["garbage"])) for name, each in work.items()}
+    silence, receive, send = work["silence"], work["receive"], work["send"]
+    draws = sum(step.draws for step in run.steps)
+    calls_per_block = sum(s.cipher_calls for s in run.steps) / sum(s.blocks for s in run.steps)
+    blocks = cipher_blocks(14, 60 - 14 - TAG_BYTES)
+    return {
+        "frame_cpu": (cost["receive"] + cost["send"]) / 2
+        - cost["silence"]
+        + cost["draw"] * draws / run.frames,
+        "longest_frame_cpu": (receive["all"] - receive["open"] + send["before"]) / 2,
+        "block_cpu": (cost["seal"] - cost["seal_without_aes"]) / blocks
+        + cost["call"] * calls_per_block,
+        "wake_cpu": cost["silence"] - (silence["open"] - silence["before"]),
+        "sense_cpu": cost["sense"],
     }
-    for name, fuel in fuels.items():
-        print(f"{name:18}{fuel:10.0f}", *(f"{fuel * rate:9.0f}" for rate in rates.values()))
+
+
+def print_budgets(run: Run, routing_run: Run) -> None:
+    for chip, rates in RATES.items():
+        print(
+            f"{chip}: {max(rates) * 1e3:.1f} ns a fuel; the quickest result is {min(rates) * 1e3:.1f}"
+        )
+    core = core_fuel(run, routing_run)
+    pauses = {
+        "a collection": run.collection_fuel,
+        "the longest change of round": max(step.round_change.fuel for step in run.steps),
+        "the longest search under oml": max(step.search.fuel for step in routing_run.steps),
+    }
+    for name, chip in BOARDS.items():
+        profile = load_board(name)
+        assert isinstance(profile, RadioBoard)
+        rate = max(RATES[chip])
+        work = driver_work(profile)
+        added = driver_fuel(work, run)
+        print(f"\n# {name}\n[timing_us]")
+        for key, fuel in core.items():
+            driver = added.get(key, 0)
+            time_us = (fuel + driver) * rate + (key == "block_cpu") * AES_BLOCK_US[chip]
+            print(f"{f'{key} = {time_us:.0f}':26}# fuel: core {fuel:.0f}, board {driver:.0f}")
+        silence = work["silence"]
+        starting = {"Python's part of radio_start": silence["open"] - silence["before"]}
+        for label, fuel in (starting | pauses).items():
+            print(f"# {label}: {fuel * rate / 1e3:.2f} ms")
+        print(f"# garbage of the driver in a silent window: {silence['garbage']} bytes")
 
 
 def print_steps(steps: Sequence[Step]) -> None:
@@ -159,13 +218,19 @@ print(round(time.ticks_diff(time.ticks_us(), start) / result()[0]))
 """
 
 
+def run_with_fuel(files: dict[str, bytes]) -> str:
+    """Return the last line that `run.py` prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, content in files.items():
+            Path(folder, name).write_bytes(content)
+        command = [sys.executable, wasi.__file__, "--fuel", folder, "-X", "heapsize=1M", "run.py"]
+        return subprocess.check_output(command, text=True, timeout=120).splitlines()[-1]
+
+
 def calibrate(checkout: Path) -> None:
     for name, recorded in FUEL_PER_UNIT.items():
-        source = (checkout / "tests" / "perf_bench" / f"{name}.py").read_text(encoding="utf-8")
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "run.py").write_text(source + _TIMED_RUN, encoding="utf-8")
-            command = [sys.executable, wasi.__file__, "--fuel", folder, "-X", "heapsize=16M"]
-            counted = subprocess.check_output([*command, "run.py"], text=True).split()[-1]
+        source = (checkout / "tests" / "perf_bench" / f"{name}.py").read_bytes()
+        counted = run_with_fuel({"run.py": source + _TIMED_RUN.encode()})
         print(f"{name}: {counted} fuel a unit, recorded as {recorded}")
 
 
@@ -177,9 +242,10 @@ def main() -> None:
     if arguments.calibrate:
         calibrate(arguments.calibrate)
         return
-    run = run_relay("lp", "to-sink", 1080, WARM_UP_S)
-    routing_run = run_relay("oml", "any-to-any", 300, 150)
-    print_budgets(run, routing_run)
+    with ProcessPoolExecutor(1) as pool:
+        routing_run = pool.submit(run_relay, "oml", "any-to-any", 300, 150)
+        run = run_relay("lp", "to-sink", 1080, WARM_UP_S)
+        print_budgets(run, routing_run.result())
     if arguments.steps:
         print_steps(run.steps)
 

@@ -42,6 +42,7 @@ class Step:
     round_change: Work = field(default_factory=Work)
     blocks: int = 0
     cipher_calls: int = 0
+    draws: int = 0
     edges: int = 0
     senses: bool = False
     ends_round: bool = False
@@ -118,6 +119,8 @@ class MeteredProcess(WasiProcess):
                 step.cipher_calls += 1
             case piped.SEARCHED:
                 step.edges += call.first
+            case piped.RANDOM:
+                step.draws += 1
             case piped.SENSED:
                 step.senses = True
             case piped.ENDED_ROUND:
