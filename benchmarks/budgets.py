@@ -164,9 +164,8 @@ def driver_fuel(work: dict[str, dict[str, int]], run: Run) -> dict[str, float]:
 
 def print_budgets(run: Run, routing_run: Run) -> None:
     for chip, rates in RATES.items():
-        print(
-            f"{chip}: {max(rates) * 1e3:.1f} ns a fuel; the quickest result is {min(rates) * 1e3:.1f}"
-        )
+        low_ns, high_ns = min(rates) * 1e3, max(rates) * 1e3
+        print(f"{chip}: {high_ns:.1f} ns a fuel, the slowest of results from {low_ns:.1f} up")
     core = core_fuel(run, routing_run)
     pauses = {
         "a collection": run.collection_fuel,

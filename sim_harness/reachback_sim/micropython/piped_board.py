@@ -206,7 +206,7 @@ class Board:
             raise SystemExit
         if not words[4]:
             return None if words[0] == NOTHING else b""
-        if code == WAIT or code == ENCRYPT:
+        if code in (WAIT, ENCRYPT):
             return self._input.readinto(self.target, words[4])
         return self._input.read(words[4])
 
