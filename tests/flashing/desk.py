@@ -38,7 +38,7 @@ class Board:
         self._micropython = program("micropython", "pip install -e '.[test]'")
         self.folder, self.spec = folder, _USUAL | DK | {"serial": 2**31 + serial} | spec
         self.port = str(folder / "tty")
-        self.received = self.boots = 0
+        self.received = 0
         self.printed = b""
         self.cut_after = None
         """The cable is pulled, and the power with it, once this many bytes have come."""
@@ -116,7 +116,6 @@ class Board:
                 os.write(board, b"\x01")
                 _swallow(board, b"exit\r\n>")
                 os.write(host, b"MPY: soft reboot\r\nraw REPL; CTRL-B to exit\r\n>")
-            self.boots += not is_raw
             self._relay(host, board)
         process.kill()
         process.wait()

@@ -117,6 +117,7 @@ class Registers:
 
     def __init__(self):
         self.words = {}
+        self.announces = False
         self.fixed = {
             0x10000060: spec["serial"] - 2**32,  # reads are signed
             0x10000064: 7,
@@ -146,6 +147,9 @@ class Registers:
         elif address == 0x40007004:
             uctypes.bytearray_at(self.words[0x4000762C], 2)[:] = struct.pack("<H", 3328)
         elif address in (RADIO, RADIO + 4):
+            if self.announces:
+                self.announces = False
+                print("<radio on>")
             packet = uctypes.bytearray_at(self.words[RADIO + 0x504], 130)
             if address == RADIO:
                 air.send(packet)
@@ -179,7 +183,6 @@ def decode_noisily(text):
 
 
 def stand_in():
-    registers = Registers()
     fake_time = Overlay(
         time,
         ticks_us=clock.ticks_us,
@@ -231,6 +234,7 @@ def mount():
 
 def run_main(names):
     if "main.py" in os.listdir():
+        registers.announces = True
         try:
             with open("main.py") as main:
                 exec(main.read(), names)
@@ -238,6 +242,6 @@ def run_main(names):
             sys.print_exception(error)
 
 
-clock, air = Clock(), Air()
+clock, air, registers = Clock(), Air(), Registers()
 mount()
 stand_in()

@@ -51,11 +51,9 @@ def test_a_flashed_node_boots_with_its_id_settings_and_application(site, plug_in
     assert found["reading"] == pytest.approx({"temperature_c": 21.5, "supply_v": 2.925})
     assert (found["unique_id"], found["in_romfs"]) == ("0000000780000000", layout is DK)
 
-    def running_node():
-        with connected(board.port) as repl:
-            return repl.run("print('node' in globals() and type(node.run()).__name__)").strip()
-
-    until(lambda: board.boots == 2 and running_node() == b"generator", "the node")
+    until(lambda: b"<radio on>" in board.printed, "main.py to use the radio")
+    with connected(board.port) as repl:
+        assert repl.run("print(type(node.run()).__name__)").strip() == b"generator"
     values = settings_on(board)
     assert (values["address"], values["period_ms"]) == (7, 300_000)
     assert (values["key"], values["pan_id"]) == (
@@ -112,7 +110,7 @@ def test_the_users_files_and_the_nodes_record_are_kept(site, plug_in):
     board.put(mine)
     result = reachback.flash(site, port=board.port)
     assert result["set_aside"] == {"main.py": "main.py.old2", "app.py": "app.py.old"}
-    until(lambda: board.boots == 3)
+    until(lambda: b"<radio on>" in board.printed, "the node")
     with connected(board.port) as repl:
         repl.run("with open('state', 'wb') as file: file.write(b'the record')")
         repl.run("with open('main.py', 'w') as file: file.write('import reachback_node')")
