@@ -60,10 +60,9 @@ class Timetable:
         wait = -phase % self._cycle_slots
         if phase:
             start = max(phase, self._skip_until)
-            for cell in self._cells:
-                if start < cell.slot + cell.receives + cell.sends:
-                    wait = max(start, cell.slot) - phase
-                    break
+            cell = self._cell_from(start)
+            if cell:
+                wait = max(start, cell.slot) - phase
         return min(earliest + wait, NEVER)
 
     def takes(self, packet: memoryview, uptime: int) -> bool:
@@ -82,13 +81,22 @@ class Timetable:
             # Where the stamps wrap, a cycle is cut short: its cells could not all be kept.
             yield from self._begin_cycle(slot, WRAP_MASK - stamp >= self._cycle_slots - 1)
             return
-        for cell in self._cells:
-            if phase < cell.slot + cell.receives:
-                yield from self._receive(cell, slot, phase)
-                return
+        cell = self._cell_from(phase)
+        if cell:
+            act = self._receive if phase < cell.slot + cell.receives else self._send
+            yield from act(cell, slot, phase)
+
+    def _cell_from(self, phase: int) -> "Cell | None":
+        """The first cell that is not over by then. By halving, as every wake-up asks."""
+        cells = self._cells
+        low, high = 0, len(cells)
+        while low < high:
+            cell = cells[low + high >> 1]
             if phase < cell.slot + cell.receives + cell.sends:
-                yield from self._send(cell, slot, phase)
-                return
+                high = low + high >> 1
+            else:
+                low = (low + high >> 1) + 1
+        return cells[low] if low < len(cells) else None
 
     def _begin_cycle(self, slot: int, is_whole: bool) -> "Steps":
         if self._next_cells is not None:

@@ -2,6 +2,7 @@
 
 Nodes are numbered from 0. `edges[u]` lists (v, w), where w >= 1 is what one transmission from u to
 v takes. It shares its unit with `current` and `initial`, the nodes' energies. All are below 2^30.
+A node has no room for so many pairs, and gives each as the one integer v << 8 | w.
 
 Both algorithms weigh an edge as w * (lambda^alpha(u) - 1), which spans some 90 octaves. A search
 therefore counts in a unit that suits the source's cheapest edge, and starts again in a coarser one
@@ -15,9 +16,9 @@ from .logarithm import OCTAVE, OCTAVE_BITS, exp2, log2
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Callable, Sequence
+    from typing import Any, Callable, Sequence
 
-    Edges = Sequence[Sequence[tuple[int, int]]]
+    Edges = Sequence[Sequence[tuple[int, int]]] | Sequence[Sequence[int]]
 
 MAINS = const(0x3FFFFFFF)  # the energy of a node that has no battery
 DEFAULT_LAMBDA_LOG2_SIXTEENTHS = const(585)  # 1e11, as Park and Sahni chose
@@ -28,6 +29,19 @@ _START_BITS = const(17)  # of the source's cheapest edge, in the first search
 _COARSER_BITS = const(12)
 _FRESH = const(-0x1400000)  # 2^-40 for a factor of 0, so that energy still tells paths apart
 _LOG_LN2 = const(-277226)
+
+
+def least_weight(out: "Sequence[Any]", to: int = -1) -> int:
+    """Among a node's edges to the node `to`, or among all of them."""
+    least = MAINS
+    for edge in out:
+        if isinstance(edge, int):
+            v, w = edge >> 8, edge & 0xFF
+        else:
+            v, w = edge
+        if w < least and (to < 0 or v == to):
+            least = w
+    return least
 
 
 class EnergyRouter:
@@ -54,6 +68,12 @@ class EnergyRouter:
         self._sigma = sigma
         self._penalty = penalty
         self._log_weight = 0
+        # Kept from search to search, so that a run of them leaves next to no garbage.
+        self._unreached: "list[int]" = []
+        self._weight: "list[int]" = []
+        self._before: "list[int]" = []
+        self._frontier: "list[list[int]]" = []
+        self._spare: "list[list[int]]" = []
         self.refused = False
         self.work = 0
 
@@ -89,9 +109,7 @@ class EnergyRouter:
         for hop in range(len(path) - 1):
             u = path[hop]
             self.work += len(edges[u])
-            for v, w in edges[u]:
-                if v == path[hop + 1] and w <= current[u]:
-                    reserve = min(reserve, current[u] - w)
+            reserve = min(reserve, current[u] - least_weight(edges[u], path[hop + 1]))
         return self._search(
             edges,
             current,
@@ -124,14 +142,21 @@ class EnergyRouter:
     ) -> "list[int] | None":
         """Dijkstra's algorithm, over the edges that leave their sender `reserve` or more."""
         unit_bits = None
+        if len(self._unreached) != len(edges):
+            self._unreached = [_LONGEST] * len(edges)
+            self._before = [src] * len(edges)
+        weight, before, frontier, spare = self._weight, self._before, self._frontier, self._spare
         while True:
-            weight = [_LONGEST] * len(edges)
-            before = [src] * len(edges)
+            weight[:] = self._unreached
             weight[src] = 0
-            frontier = [(0, src)]
+            spare.extend(frontier)
+            frontier.clear()
+            frontier.append(spare.pop() if spare else [0, 0])
+            frontier[0][0], frontier[0][1] = 0, src
             too_fine = False
             while frontier:
-                so_far, u = heappop(frontier)
+                spare.append(heappop(frontier))
+                so_far, u = spare[-1]
                 if u == dst:
                     self._log_weight = log2(so_far or 1) + (unit_bits or 0) * OCTAVE
                     path = [dst]
@@ -139,14 +164,14 @@ class EnergyRouter:
                         path.append(before[path[-1]])
                     path.reverse()
                     return path
-                out = edges[u]
+                out: "Sequence[Any]" = edges[u]
                 affordable = MAINS if current is None else current[u] - reserve
                 if so_far > weight[u] or not out or affordable < 1:
                     continue
                 self.work += len(out)
                 harmless = affordable  # a dearer edge would leave u unable to send again
                 if penalty or unit_bits is None:
-                    cheapest = min([edge[1] for edge in out])
+                    cheapest = least_weight(out)
                     if penalty:
                         harmless = min(affordable, affordable + reserve - cheapest - 1)
                 log = log_factor(u) if log_factor else 0
@@ -165,7 +190,12 @@ class EnergyRouter:
                 else:
                     fits = MAINS if fits >= MAINS >> shift else ((fits + 1) << shift) - 1
                 early = min(shift, 10)
-                for v, w in out:
+                is_packed = isinstance(out[0], int)
+                for edge in out:
+                    if is_packed:
+                        v, w = edge >> 8, edge & 0xFF
+                    else:
+                        v, w = edge
                     if w > harmless:
                         if w > affordable:
                             continue
@@ -180,7 +210,9 @@ class EnergyRouter:
                         if w < weight[v]:
                             weight[v] = w
                             before[v] = u
-                            heappush(frontier, (w, v))
+                            entry = spare.pop() if spare else [0, 0]
+                            entry[0], entry[1] = w, v
+                            heappush(frontier, entry)
                         elif weight[v] == _LONGEST:
                             too_fine = True
             if not too_fine or unit_bits is None:

@@ -13,11 +13,14 @@ from ..wire.frame import MAX_ADVERT
 from ..wire.records import (
     ENERGY,
     EVERYWHERE,
+    HOPS_AT,
     LINKS,
+    SUBJECT_AT,
+    VERSION_AT,
     ZONE,
     one_hop_on,
-    parse_header,
     split_records,
+    word_at,
 )
 
 TYPE_CHECKING = False
@@ -34,7 +37,7 @@ class Gossip:
         self.records: "dict[int, dict[int, bytes]]" = {LINKS: {}, ENERGY: {}, ZONE: {}}
         self.changed = 0  # a bit for each kind; the reader clears it
         self._digest = 0
-        self._fresh: "list[tuple[int, int, int]]" = []  # kind, subject, repeats left
+        self._fresh: "list[int]" = []  # kind << 20 | subject << 4 | repeats left
         self._turn = 0
         self._busy_rounds = 0
 
@@ -48,7 +51,7 @@ class Gossip:
         self._busy_rounds = max(0, self._busy_rounds - 1)
 
     def offer(self, record: bytes) -> None:
-        kind, subject, version, hops = parse_header(record)
+        kind, subject = record[0], word_at(record, SUBJECT_AT)
         records = self.records.get(kind)
         if records is None:
             return
@@ -57,7 +60,7 @@ class Gossip:
             if len(records) >= MAX_NODES:
                 return
         else:
-            ahead = (version - parse_header(old)[2]) & 0xFF
+            ahead = (record[VERSION_AT] - old[VERSION_AT]) & 0xFF
             # Two records can share a version after a reboot: everyone keeps the same one.
             if ahead > 0x80 or (ahead in (0, 0x80) and record <= old):
                 return
@@ -67,9 +70,12 @@ class Gossip:
         self.changed |= 1 << kind
         if kind != ENERGY:
             self._digest ^= crc32(record) & 0xFFFF
-        if hops:
-            others = [each for each in self._fresh if each[:2] != (kind, subject)]
-            self._fresh = [(kind, subject, _REPEATS)] + others
+        if record[HOPS_AT]:
+            news = kind << 20 | subject << 4
+            for repeats in range(_REPEATS):
+                if news + repeats + 1 in self._fresh:
+                    self._fresh.remove(news + repeats + 1)
+            self._fresh.insert(0, news + _REPEATS)
             self.stir()
 
     def on_advert(self, advert: "Bytes") -> None:
@@ -77,26 +83,26 @@ class Gossip:
             raise WireError("gossip advert")
         for record in split_records(advert[2:]):
             self.offer(one_hop_on(record))
-        if advert[0] | advert[1] << 8 != self._digest:
+        if word_at(advert, 0) != self._digest:
             self.stir()
 
     def advert(self) -> bytes:
         advert = bytes((self._digest & 0xFF, self._digest >> 8))
         for _ in range(len(self._fresh)):
-            kind, subject, repeats = self._fresh[0]
-            record = self.records[kind][subject]
+            news = self._fresh[0]
+            record = self.records[news >> 20][news >> 4 & 0xFFFF]
             if len(advert) + len(record) > MAX_ADVERT:
                 return advert
             advert += record
-            del self._fresh[0]
-            if repeats > 1:
-                self._fresh.append((kind, subject, repeats - 1))
+            self._fresh.pop(0)
+            if news & 0xF > 1:
+                self._fresh.append(news - 1)
         if self._busy_rounds:
             known = sorted(
                 record
                 for records in self.records.values()
                 for record in records.values()
-                if parse_header(record)[3] == EVERYWHERE
+                if record[HOPS_AT] == EVERYWHERE
             )
             for _ in known:
                 record = known[self._turn % len(known)]

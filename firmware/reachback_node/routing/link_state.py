@@ -48,7 +48,8 @@ class Scheme:
         self.adjacent: "list[int]" = []
         self.hops: "dict[int, tuple[int, ...] | None]" = {}
         self._least_hops: "dict[int, tuple[int, int] | None]" = {}
-        self._view: "View | None" = None
+        self._view = View(node.charge.units_per_mc())
+        self._is_view_stale = True
         self._links: "list[tuple[int, int]]" = []
         self._own_record = b""
         self._told_parent = NOBODY
@@ -94,7 +95,7 @@ class Scheme:
             self._forget_view()
             self._find_adjacent()
         elif gossip.changed:
-            self.hops = {}
+            self.hops.clear()
         gossip.changed = 0
         if self._zones:
             self._zones.begin_round()
@@ -115,36 +116,34 @@ class Scheme:
         if lost != self._lost:
             self._lost = lost
             self._forget_view()
-        if self._view is None:
-            self._view = view = View(self.gossip, node.charge.units_per_mc())
-            own = view.numbers.get(node.settings.address)
-            if own is not None:
-                view.edges[own] = [e for e in view.edges[own] if view.addresses[e[0]] not in lost]
-            node.searched(view.link_count)
+        if self._is_view_stale:
+            self._is_view_stale = False
+            self._view.fill(self.gossip.records[wire.LINKS], node.settings.address, lost)
+            node.searched(self._view.link_count)
         return self._view
 
     def hop(self, destination: int) -> "tuple[int, ...] | None":
         """The next hop and the length of the path by OML or CMAX, as far as we know it."""
         view = self.view()
-        if destination not in self.hops and destination in view.numbers:
+        if destination not in self.hops and view.number(destination) >= 0:
             if self._zones:
                 return self._zones.ask(destination)
-            current = list(view.current)
-            for address, record in self.gossip.records[wire.ENERGY].items():
-                if address in view.numbers:
-                    number = view.numbers[address]
-                    current[number] = min(
-                        view.units(wire.parse_energy(record)), view.initial[number]
-                    )
-            self.hops[destination] = self.work_out(self.node.settings.address, destination, current)
+            energies = self.gossip.records[wire.ENERGY]
+            for number in range(view.sink):
+                record = energies.get(view.addresses[number])
+                level = view.units(wire.parse_energy(record)) if record else view.current[number]
+                view.levels[number] = min(level, view.initial[number])
+            self.hops[destination] = self.work_out(self.node.settings.address, destination)
         return self.hops.get(destination)
 
-    def work_out(self, src: int, dst: int, current: "list[int]") -> "tuple[int, int] | None":
-        view = self.view()
-        if src == dst or src not in view.numbers or dst not in view.numbers:
+    def work_out(self, src: int, dst: int) -> "tuple[int, int] | None":
+        """By the levels that the caller has just put in the view."""
+        view = self._view
+        src, dst = view.number(src), view.number(dst)
+        if src == dst or src < 0 or dst < 0:
             return None
         router = self._router
-        path = router.path(view.edges, current, view.initial, view.numbers[src], view.numbers[dst])
+        path = router.path(view.edges, view.levels, view.initial, src, dst)
         self.node.searched(router.work)
         if router.refused:
             return NOBODY, REFUSED
@@ -153,19 +152,20 @@ class Scheme:
     def least_energy_hop(self, destination: int) -> "tuple[int, int] | None":
         """The next hop and the weight of the least-energy path."""
         view = self.view()
-        own = view.numbers.get(self.node.settings.address)
-        other = view.numbers.get(destination)
-        if destination not in self._least_hops and own is not None and other not in (own, None):
-            path = self._router.least_energy_path(view.edges, own, view.numbers[destination])
+        if destination not in self._least_hops:
+            own, other = view.number(self.node.settings.address), view.number(destination)
+            if own < 0 or other < 0 or own == other:
+                return None
+            path = self._router.least_energy_path(view.edges, own, other)
             self.node.searched(self._router.work)
             hop = (view.addresses[path[1]], view.weight(path)) if path else None
             self._least_hops[destination] = hop
-        return self._least_hops.get(destination)
+        return self._least_hops[destination]
 
     def _forget_view(self) -> None:
-        self._view = None
-        self.hops = {}
-        self._least_hops = {}
+        self._is_view_stale = True
+        self.hops.clear()
+        self._least_hops.clear()
 
     # Our own links
 
@@ -178,7 +178,7 @@ class Scheme:
             self._own_record and rested and (held != self._own_record or self._are_outdated(parent))
         ):
             self._links = self._choose_links(parent)
-            version = wire.parse_header(held)[2] + 1 if held else 0
+            version = held[wire.VERSION_AT] + 1 if held else 0
             body = wire.pack_links(node.memory.battery_mc, self.left_mc(), self._links)
             self._own_record = wire.pack_record(wire.LINKS, address, version, wire.EVERYWHERE, body)
             self.gossip.offer(self._own_record)
@@ -222,9 +222,10 @@ class Scheme:
         adjacent = [address for address, _ in self._links]
         records = self.gossip.records[wire.LINKS]
         for address in sorted(records):
-            links = wire.parse_links(records[address])[2]
-            if address not in adjacent and any(link[0] == own for link in links):
-                adjacent.append(address)
+            record = records[address]
+            for at in range(wire.LINKS_AT, len(record), wire.LINK_BYTES):
+                if wire.word_at(record, at) == own and address not in adjacent:
+                    adjacent.append(address)
         self.node.searched(len(records))
         self.adjacent = adjacent
         self.node.uplink.pin_next_hops()

@@ -18,6 +18,7 @@ class RouteTable:
 
     def install(self, entries: "list[Entry]") -> None:
         self.entries = entries
+        self._origins = [entry.origin for entry in entries]
         self._credits = [0] * len(entries)
 
     def choose(
@@ -25,20 +26,24 @@ class RouteTable:
     ) -> "Entry | None":
         """The entry for the next packet, by smooth weighted round robin. None: use the tree."""
         entries = self.entries
-        for entry in entries:
-            if entry.origin == origin:
-                break
-        else:
+        origins = self._origins
+        if origin not in origins:
             origin = ANY_ORIGIN
+        # A list's own methods run in C. A loop over a table by origin would outlast a slot.
+        left = origins.count(origin)
+        first = end = origins.index(origin) if left else 0
         height = 0
-        for entry in entries:
-            if entry.origin == origin and height < entry.height < ceiling:
-                height = entry.height
+        while left:
+            end = origins.index(origin, end) + 1
+            left -= 1
+            if height < entries[end - 1].height < ceiling:
+                height = entries[end - 1].height
 
         credits = self._credits
         best = preferred = -1
         total_weight = 0
-        for index, entry in enumerate(entries):
+        for index in range(first, end):
+            entry = entries[index]
             if entry.origin == origin and entry.height == height:
                 neighbour = neighbours.get(entry.next_hop)
                 if neighbour and not neighbour.lost:

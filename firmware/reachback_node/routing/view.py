@@ -1,54 +1,89 @@
 """The network as one node believes it to be, in the form that `energy_paths.py` takes."""
 
+from ..wire import records as wire
 from ..wire.frame import NOBODY
-from ..wire.records import DOWN, LINKS, TO_SINK, parse_links
-from .energy_paths import MAINS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from .gossip import Gossip
+from .energy_paths import MAINS, least_weight
 
 
 class View:
     """A link counts both ways if either end has chosen it, unless either has found it down.
 
-    The unit of energy is an eighth of a perfect hop, so a link's weight is also its cost.
+    The unit of energy is an eighth of a perfect hop, so a link's weight is also its cost. Nodes
+    are numbered by their place in `addresses`, where the sink comes last. The lists are filled
+    anew and never replaced, because the heap has no room for an old view beside a new one.
     """
 
-    def __init__(self, gossip: "Gossip", units_per_mc: int) -> None:
-        records = gossip.records[LINKS]
+    def __init__(self, units_per_mc: int) -> None:
         self._units_per_mc = units_per_mc
-        self.addresses = sorted(records) + [NOBODY]
-        self.sink = len(records)
-        self.numbers = {address: number for number, address in enumerate(self.addresses)}
-        self.initial = [MAINS] * len(self.addresses)
-        self.current = [MAINS] * len(self.addresses)
-        self.edges: "list[list[tuple[int, int]]]" = [[] for _ in self.addresses]
+        self.addresses: "list[int]" = []
+        self.edges: "list[list[int]]" = []
+        self.initial: "list[int]" = []
+        self.current: "list[int]" = []  # as each node said when it chose its links
+        self.levels: "list[int]" = []  # for the caller to fill, with what it knows better
+        self.sink = self.link_count = self.edition = 0
+
+    def fill(self, records: "dict[int, bytes]", own: int, lost: "list[int]") -> None:
+        """From the records of links, which only grow in number. We send to none in `lost`."""
+        self.edition = (self.edition + 1) & 0xFFFF
+        self.sink = sink = len(records)
         self.link_count = 0
-        for number in range(self.sink):
-            battery_mc, left_mc, links = parse_links(records[self.addresses[number]])
+        addresses = self.addresses
+        addresses.clear()
+        addresses.extend(records)
+        addresses.sort()
+        addresses.append(NOBODY)
+        for out in self.edges:
+            out.clear()
+        while len(self.edges) <= sink:
+            self.edges.append([])
+            self.initial.append(MAINS)
+            self.current.append(MAINS)
+            self.levels.append(MAINS)
+        for number in range(sink):
+            record = records[addresses[number]]
+            battery_mc = wire.charge_at(record, wire.BATTERY_AT)
             self.initial[number] = self.units(battery_mc)
-            self.current[number] = self.units(min(left_mc, battery_mc))
-            for address, weight in links:
-                if weight & TO_SINK:
-                    self.addresses[self.sink] = address
-                other = self.sink if weight & TO_SINK else self.numbers.get(address, number)
+            self.current[number] = self.units(min(wire.charge_at(record, wire.LEFT_AT), battery_mc))
+            for at in range(wire.LINKS_AT, len(record), wire.LINK_BYTES):
+                address, weight = wire.word_at(record, at), record[at + 2]
+                other = addresses.index(address) if address in records else number
+                if weight & wire.TO_SINK:
+                    addresses[sink] = address
+                    other = sink
                 if other != number:
-                    self._link(number, other, max(1, weight & DOWN))
+                    self._link(number, other, weight & wire.DOWN or 1)
+                    self._link(other, number, weight & wire.DOWN or 1)
                     self.link_count += 2
-        for number in range(self.sink):
-            self.edges[number] = [edge for edge in self.edges[number] if edge[1] != DOWN]
+        for number in range(sink):
+            out = self.edges[number]
+            out.sort()
+            for at in range(len(out) - 1, -1, -1):
+                is_lost = addresses[number] == own and addresses[out[at] >> 8] in lost
+                if is_lost or out[at] & 0xFF == wire.DOWN:
+                    out.pop(at)
+
+    def number(self, address: int) -> int:
+        """NOBODY is the sink. -1 for a node that we do not know."""
+        if address == NOBODY:
+            return self.sink
+        number = self.addresses.index(address) if address in self.addresses else -1
+        return -1 if number == self.sink else number
 
     def units(self, charge_mc: int) -> int:
         return max(1, min(charge_mc, MAINS // self._units_per_mc)) * self._units_per_mc
 
     def weight(self, path: "list[int]") -> int:
-        return sum(dict(self.edges[path[hop]])[path[hop + 1]] for hop in range(len(path) - 1))
+        total = 0
+        for hop in range(len(path) - 1):
+            total += least_weight(self.edges[path[hop]], path[hop + 1])
+        return total
 
-    def _link(self, one: int, other: int, weight: int) -> None:
+    def _link(self, src: int, dst: int, weight: int) -> None:
         """Where the two ends disagree, the worse opinion holds. The sink relays nothing."""
-        for src, dst in ((one, other), (other, one)):
-            if src != self.sink:
-                worst = max([weight] + [edge[1] for edge in self.edges[src] if edge[0] == dst])
-                others = [edge for edge in self.edges[src] if edge[0] != dst]
-                self.edges[src] = others + [(dst, worst)]
+        if src != self.sink:
+            out = self.edges[src]
+            for at in range(len(out)):
+                if out[at] >> 8 == dst:
+                    out[at] = max(out[at], dst << 8 | weight)
+                    return
+            out.append(dst << 8 | weight)

@@ -26,7 +26,7 @@ class Zones:
     def __init__(self, scheme: "Scheme") -> None:
         self._scheme = scheme
         self._address = scheme.node.settings.address
-        self._view: "View | None" = None
+        self._edition = -1  # of the view that the zones were cut from
         self._zone_of: "list[int]" = []  # by node number: the zone's lowest address
         self._left_mc: "dict[int, int]" = {}
         self._reported = (-1, NOBODY)
@@ -38,9 +38,8 @@ class Zones:
         record = scheme.gossip.records[wire.ZONE].get(zone)
         if record is None:
             return zone
-        host, next_host, _ = wire.parse_zone(record)
-        if wire.parse_header(record)[2] != scheme.frame & 0xFF:
-            host = next_host
+        is_of_this_frame = record[wire.VERSION_AT] == scheme.frame & 0xFF
+        host = wire.word_at(record, wire.HOST_AT if is_of_this_frame else wire.NEXT_HOST_AT)
         return host if self._zone(host) == zone else zone
 
     def begin_round(self) -> None:
@@ -67,7 +66,8 @@ class Zones:
             return None
         host = self.host()
         if host == self._address:
-            scheme.hops[destination] = scheme.work_out(host, destination, self._levels())
+            self._set_levels()
+            scheme.hops[destination] = scheme.work_out(host, destination)
         elif not self._rest_rounds and scheme.peers.tell(
             host, wire.pack_record(wire.ASK, destination, 0, 0)
         ):
@@ -77,11 +77,12 @@ class Zones:
 
     def on_told(self, sender: int, record: bytes) -> None:
         scheme = self._scheme
-        kind, subject, _, _ = wire.parse_header(record)
+        kind, subject = record[0], wire.word_at(record, wire.SUBJECT_AT)
         if kind == wire.ENERGY and self._zone(subject) == self._zone(self._address) != NOBODY:
             self._left_mc[subject] = wire.parse_energy(record)
         elif kind == wire.ASK:
-            hop = scheme.work_out(sender, subject, self._levels())
+            self._set_levels()
+            hop = scheme.work_out(sender, subject)
             if hop:
                 body = wire.pack_route(*hop)
                 scheme.peers.tell(sender, wire.pack_record(wire.ROUTE, subject, 0, 0, body))
@@ -92,7 +93,8 @@ class Zones:
         scheme = self._scheme
         view = scheme.view()
         zone = self._zone(self._address)
-        levels = self._levels()
+        self._set_levels()
+        levels = view.levels
         members = [number for number in range(view.sink) if self._zone_of[number] == zone]
         shares = [
             levels[number] // max(1, view.initial[number] >> _SHARE_BITS) for number in members
@@ -102,32 +104,31 @@ class Zones:
         body = wire.pack_zone(self._address, richest, share)
         scheme.gossip.offer(wire.pack_record(wire.ZONE, zone, scheme.frame, wire.EVERYWHERE, body))
 
-    def _levels(self) -> "list[int]":
-        """Every node's energy, as this host knows it."""
+    def _set_levels(self) -> None:
+        """Put every node's energy in the view, as this host knows it."""
         scheme = self._scheme
         view = scheme.view()
         own_zone = self._zone(self._address)
         self._left_mc[self._address] = scheme.left_mc()
-        levels = list(view.current)
         for number in range(view.sink):
             zone = self._zone_of[number]
             record = scheme.gossip.records[wire.ZONE].get(zone)
             left_mc = self._left_mc.get(view.addresses[number])
+            level = view.current[number]
             if zone == own_zone and left_mc:
-                levels[number] = view.units(left_mc)
+                level = view.units(left_mc)
             elif record:
-                share = min(wire.parse_zone(record)[2], 1 << _SHARE_BITS)
-                levels[number] = max(1, view.initial[number] >> _SHARE_BITS) * share
-            levels[number] = max(1, min(levels[number], view.initial[number]))
-        return levels
+                share = min(wire.word_at(record, wire.SHARE_AT), 1 << _SHARE_BITS)
+                level = max(1, view.initial[number] >> _SHARE_BITS) * share
+            view.levels[number] = max(1, min(level, view.initial[number]))
 
     def _zone(self, address: int) -> int:
         view = self._scheme.view()
-        if view is not self._view:
-            self._view = view
+        if view.edition != self._edition:
+            self._edition = view.edition
             self._zone_of = _cut(view)
             self._scheme.node.searched(view.link_count)
-        return self._zone_of[view.numbers.get(address, view.sink)]
+        return self._zone_of[view.number(address)]  # the last, the sink's, if unknown
 
 
 def _cut(view: "View") -> "list[int]":
@@ -138,7 +139,8 @@ def _cut(view: "View") -> "list[int]":
             members = [seed]
             zone_of[seed] = view.addresses[seed]
             for member in members:
-                for other, _ in sorted(view.edges[member]):
+                for edge in view.edges[member]:
+                    other = edge >> 8
                     if (
                         other != view.sink
                         and zone_of[other] == NOBODY

@@ -26,9 +26,20 @@ MAX_LINKS = const(7)
 TO_SINK = const(0x80)
 DOWN = const(0x7F)
 
+# For reading a field in place. A node goes through all its records, and tuples would fill its heap.
+SUBJECT_AT = const(1)
+VERSION_AT = const(3)
+HOPS_AT = const(4)
+BATTERY_AT = const(5)
+LEFT_AT = const(7)
+LINKS_AT = const(10)
+LINK_BYTES = const(3)  # an address, then a weight
+HOST_AT = const(5)
+NEXT_HOST_AT = const(7)
+SHARE_AT = const(9)
+
 _HEADER = "<BHBB"
 _HEADER_BYTES = const(5)
-_HOPS_AT = const(4)
 _BODY_BYTES = (0, 5, 2, 6, 0, 3)
 
 
@@ -42,10 +53,10 @@ def parse_header(record: bytes) -> "tuple[int, ...]":
 
 
 def one_hop_on(record: bytes) -> bytes:
-    hops = record[_HOPS_AT]
+    hops = record[HOPS_AT]
     if hops == EVERYWHERE:
         return record
-    return record[:_HOPS_AT] + bytes((max(0, hops - 1),)) + record[_HEADER_BYTES:]
+    return record[:HOPS_AT] + bytes((max(0, hops - 1),)) + record[_HEADER_BYTES:]
 
 
 def split_records(data: "Bytes") -> "list[bytes]":
@@ -59,7 +70,7 @@ def split_records(data: "Bytes") -> "list[bytes]":
         if data[at] == LINKS and end <= len(data):
             if data[end - 1] > MAX_LINKS:
                 raise WireError("record links")
-            end += 3 * data[end - 1]
+            end += LINK_BYTES * data[end - 1]
         if end > len(data):
             raise WireError("record length")
         records.append(bytes(data[at:end]))
@@ -74,9 +85,8 @@ def pack_links(battery_mc: int, left_mc: int, links: "list[tuple[int, int]]") ->
 
 def parse_links(record: bytes) -> "tuple[int, int, list[tuple[int, ...]]]":
     """Return the battery's capacity, the charge left, and each link's address and weight."""
-    battery, left, count = unpack_from("<HHB", record, _HEADER_BYTES)
-    links = [unpack_from("<HB", record, _HEADER_BYTES + 5 + 3 * index) for index in range(count)]
-    return _grow(battery), _grow(left), links
+    links = [unpack_from("<HB", record, at) for at in range(LINKS_AT, len(record), LINK_BYTES)]
+    return charge_at(record, BATTERY_AT), charge_at(record, LEFT_AT), links
 
 
 def pack_energy(left_mc: int) -> bytes:
@@ -84,7 +94,7 @@ def pack_energy(left_mc: int) -> bytes:
 
 
 def parse_energy(record: bytes) -> int:
-    return _grow(unpack_from("<H", record, _HEADER_BYTES)[0])
+    return charge_at(record, _HEADER_BYTES)
 
 
 def pack_zone(host: int, next_host: int, share_left: int) -> bytes:
@@ -112,5 +122,10 @@ def _shrink(charge_mc: int) -> int:
     return shift << 11 | charge_mc >> shift
 
 
-def _grow(value: int) -> int:
+def word_at(record: "Bytes", at: int) -> int:
+    return record[at] | record[at + 1] << 8
+
+
+def charge_at(record: bytes, at: int) -> int:
+    value = word_at(record, at)
     return (value & 0x7FF) << min(value >> 11, 19)
