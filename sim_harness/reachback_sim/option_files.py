@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import inspect
 import os
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -40,6 +41,8 @@ class Option:
             return self._table(section, key, folder)
         if any(_is(kind, Iterable) and kind is not str for kind in self.kinds):
             return [item.text(key) for item in section.items(key)]
+        if self.kinds == (str,):  # one of some fixed words
+            return unicodedata.normalize("NFKC", section.text(key)).lower().rstrip(".")
         return self._single(self.kinds, section, key, folder)
 
     def _table(self, section: Section, key: str, folder: Path) -> dict[str, Any]:

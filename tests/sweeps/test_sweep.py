@@ -208,3 +208,10 @@ def test_a_bad_file_is_refused_before_anything_runs(lines, line, words, tmp_path
 def test_tables_that_are_not_ours_are_not_overwritten(tmp_path):
     with pytest.raises(InputError, match="other tables"):
         reachback_sim.sweep(project(tmp_path), out=tmp_path)
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1:x", "127.0.0.1", "http://127.0.0.1:8787"])
+def test_a_misspelt_scheduler_is_bad_input(address, tmp_path):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="Write it like tcp://"):
+        reachback_sim.sweep(project(tmp_path), scheduler=address)

@@ -34,6 +34,8 @@ def test_it_takes_every_option_of_emulate_that_says_what_is_emulated():
             Mesh("ring:3", **{name: parameter.default}).close()
     with pytest.raises(InputError, match="run, measure"):
         Mesh("ring:3", duration_s=60)
+    with pytest.raises(InputError, match="Use period_s"):
+        Mesh("ring:3", period=60)
 
 
 def test_a_sensor_follows_its_function_and_readings_carry_their_time(reachback_mesh, app):

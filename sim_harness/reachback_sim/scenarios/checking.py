@@ -74,7 +74,7 @@ def check(
 
 def _read(path: Path, seed: int | None) -> _Scenario:
     top = read_toml(path, FORMAT)
-    name = top.text("name", path.stem)
+    name = top.text("name", "") or path.stem
     options = read_options(top, path.parent) | ({} if seed is None else {"seed": seed})
     top.value("network")
     expectations = read_expectations(top)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -25,24 +26,44 @@ def run_on_cluster(tasks: Sequence[Task], address: str, timeout_s: float | None)
         cure = "Install it with pip install 'reachback[dask]'"
         raise InputError("--scheduler needs Dask", cure) from None
     try:
-        client = distributed.Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
-    except ValueError:
+        distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError):
         cure = "Write it like tcp://127.0.0.1:8786"
         raise InputError(f"--scheduler is {address!r}", cure) from None
-    except OSError:
-        raise ReachbackError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from None
+    with _dask_silenced():
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+        except (OSError, TypeError) as error:  # the second for TLS with no certificate
+            raise ReachbackError(
+                f"No Dask scheduler answers at {address} ({error}). "
+                "Check the address, or start one with `dask scheduler`."
+            ) from None
+        try:
+            if not client.nthreads():
+                logging.getLogger("reachback").warning("Waiting for a worker to join %s.", address)
+            done = distributed.as_completed(loop=client.loop)
+            yield from _outcomes(client, done, tasks, timeout_s)
+        except (CancelledError, OSError):
+            raise ReachbackError(
+                f"The scheduler at {address} is lost. Run the sweep again to go on from here."
+            ) from None
+        finally:
+            with suppress(OSError):
+                client.close()
+
+
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """It logs tracebacks for what we report in a line."""
+    logs = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    levels = [log.level for log in logs]
+    for log in logs:
+        log.setLevel(logging.CRITICAL)
     try:
-        if not client.nthreads():
-            logging.getLogger("reachback").warning("Waiting for a worker to join %s.", address)
-        yield from _outcomes(client, distributed.as_completed(loop=client.loop), tasks, timeout_s)
-    except (CancelledError, OSError):
-        raise ReachbackError(
-            f"The scheduler at {address} is lost. Run the sweep again to go on from here."
-        ) from None
+        yield
     finally:
-        client.close()
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)
 
 
 def _outcomes(client: Any, done: Any, tasks: Sequence[Task], timeout_s: float | None) -> Outcomes:

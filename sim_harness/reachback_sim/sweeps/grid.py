@@ -53,7 +53,7 @@ class Grid:
 
 def read_grid(path: Path, default_routing: str) -> Grid:
     top, folder = read_toml(path, FORMAT), path.parent
-    name = top.text("name", path.stem)
+    name = top.text("name", "") or path.stem
     lists = top.section("grid")
     common = _read(top, folder)
     axes = {}

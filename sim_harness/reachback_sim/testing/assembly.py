@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -10,6 +11,7 @@ from reachback.deploy import deploy
 from reachback.errors import InputError
 from reachback.network import Network, NodeId
 from reachback.routings import RoutingOptions
+from reachback_sim import option_files
 from reachback_sim.applications import load_app
 from reachback_sim.emulation import Emulation
 from reachback_sim.equipment import Equipment
@@ -35,6 +37,9 @@ def assemble(
 ) -> Emulation:
     for keyword in others.keys() & _ABOUT_THE_RUN:
         raise InputError(f"a Mesh takes no {keyword}", "Call its run, measure or write_report")
+    for keyword in others.keys() - (known := option_files.options().keys()):
+        close = difflib.get_close_matches(keyword, known, 1) or sorted(known)
+        raise InputError(f"there is no option {keyword}", f"Use {' or '.join(close)}")
     names = [field.name for field in fields(RoutingOptions) if field.name in others]
     options = RoutingOptions(**{name: others.pop(name) for name in names})
     equipment = Equipment(

@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from reachback.errors import ReachbackError
+from reachback.errors import InputError, ReachbackError
 from reachback.network import Network
 from reachback_sim.captures.decryption import decrypt
 from reachback_sim.runs import FilePath
@@ -41,6 +41,8 @@ class Bench(ExitStack):
 
     def build(self, network: FilePath | Network, **options: Any) -> Mesh:
         __tracebackhide__ = True
+        if "pcap" in options:
+            raise InputError("the fixture keeps its own capture", "Use reachback_sim.Mesh")
         for keyword in options.keys() & {"app", "board"}:
             options[keyword] = self._found(options[keyword])
         if boards := options.get("node_boards"):
