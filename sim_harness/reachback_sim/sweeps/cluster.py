@@ -43,7 +43,7 @@ def run_on_cluster(tasks: Sequence[Task], address: str, timeout_s: float | None)
                 logging.getLogger("reachback").warning("Waiting for a worker to join %s.", address)
             done = distributed.as_completed(loop=client.loop)
             yield from _outcomes(client, done, tasks, timeout_s)
-        except (CancelledError, OSError):
+        except (CancelledError, OSError, getattr(distributed.client, "ClosedClientError", OSError)):
             raise ReachbackError(
                 f"The scheduler at {address} is lost. Run the sweep again to go on from here."
             ) from None
