@@ -51,7 +51,7 @@ def run(measurement: str, *arguments: "Any") -> None:
         bench.found["radio_resets"] = board.radio.resets
     finally:
         board.stop()
-    print(json.dumps(bench.found))
+    print("\n" + json.dumps(bench.found))  # an application may have left its line open
 
 
 class Bench:

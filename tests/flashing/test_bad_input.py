@@ -138,11 +138,12 @@ def test_a_radio_that_is_not_wired_is_named(refused, plug_in, site):
     [
         ("--app", "def read(sensors):\n    return {1: }\n", "given, line 2: MicroPython cannot"),
         ("--app", "#" * 300_000, "limit of 256,000 bytes"),
+        ("--app", "\n", "given: the application has no function read"),
         ("--app", None, "given: there is no such file"),
         ("--board", "format = 1\n[radio\n", "given, line 2: this is not TOML"),
         ("--board", (ROOT / "boards/mica.toml").read_text(), "a paper's model"),
     ],
-    ids=["syntax", "long", "missing", "profile", "paper"],
+    ids=["syntax", "long", "empty", "missing", "profile", "paper"],
 )
 def test_a_bad_file_is_refused_before_any_port_is_opened(refused, tmp_path, option, content, said):
     if content:
@@ -161,5 +162,8 @@ def test_a_bad_id_a_damaged_register_and_a_testbeds_site(refused, plug_in, site)
         folder.register_file.write_text(text)
         assert said in refused("--port", board.port)
         assert folder.register_file.read_text() == text
+    entry = '"1": {"unique_id": "a", "role": "sink", "board": null, "app": null, "shared": null}'
+    folder.register_file.write_text(f'{{"format": 1, "boards": {{{entry},\n}}}}', "utf-16")
+    assert "has a sink already" in refused("--port", board.port, "--role", "sink", "--id", 0)
     folder.testbed_file.touch()
     assert "a testbed's" in refused("--port", board.port)

@@ -48,7 +48,7 @@ def test_a_flashed_node_boots_with_its_id_settings_and_application(site, plug_in
     add_settings(site, '[nodes.7]\nperiod = "5m"')
     result = run("flash", "--site", site, "--port", board.port, "--id", 7, "--json")
     found = json.loads(result.stdout)
-    assert found["reading"] == pytest.approx({"temperature_c": 21.5, "supply_v": 2.925})
+    assert found["reading"] == {"temperature_c": 21.5, "supply_v": 2.925}
     assert (found["unique_id"], found["in_romfs"]) == ("0000000780000000", layout is DK)
 
     until(lambda: b"<radio on>" in board.printed, "main.py to use the radio")
@@ -172,9 +172,20 @@ def test_a_slower_board_joins_only_once_the_others_have_its_slots(site, plug_in,
     assert settings_on(first)["layout_us"] == settings_on(second)["layout_us"]
 
 
+def test_the_nrf_boards_share_a_site_as_they_are(site, plug_in):
+    node = plug_in(machine="XIAO nRF52840 Sense with NRF52840")
+    sink = plug_in(machine="PCA10059 with NRF52840")
+    reachback.flash(site, port=node.port, board="xiao-nrf52840", id=1)
+    reachback.flash(site, port=sink.port, board="nrf52840-dongle", role="sink")
+    assert Site(site).settings().board.name == "xiao-nrf52840"
+    assert reachback.flash(site, port=sink.port)["board"] == "nrf52840-dongle"
+
+
 def test_an_application_that_raises_is_installed_and_named(site, plug_in, tmp_path, run):
     board, app = plug_in(), tmp_path / "app.py"
-    source = "print('{Grüße')\r\ndef read(sensors):\r\n    return {'a': sensors.read('ph')}\r\n"
+    source = (
+        "print('{Grüße', end='')\r\ndef read(sensors):\r\n    return {'a': sensors.read('ph')}\r\n"
+    )
     app.write_bytes(source.encode("utf-16"))
     result = run("flash", "--site", site, "--port", board.port, "--app", app)
     assert (result.exit_code, "raised KeyError: ph." in result.stdout) == (0, True), result.output

@@ -147,7 +147,7 @@ def test_two_boards_exchange_frames_and_start_again(site, plug_in, tmp_path, run
     pipes = [str(tmp_path / name) for name in ("there", "back")]
     for pipe in pipes:
         os.mkfifo(pipe)
-    first, second = plug_in(air=pipes), plug_in(air=pipes[::-1])
+    first, second = plug_in(air=pipes, rate=10), plug_in(air=pipes[::-1], rate=10)
     assert "Run `reachback flash` on it first" in run("selftest", "--port", first.port).stderr
     reachback.flash(site, port=first.port, role="sink")
     reachback.flash(site, port=second.port)

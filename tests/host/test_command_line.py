@@ -107,11 +107,13 @@ def test_durations():
 
 def test_help_lists_every_command_without_loading_a_heavy_library():
     script = (
-        "import sys; from reachback.cli import main; main(['--help'], standalone_mode=False);"
-        "print({'numpy', 'networkx', 'matplotlib', 'rich', 'jinja2'} & set(sys.modules))"
+        "import sys; before = set(sys.modules); from reachback.cli import main;"
+        "main(['--help'], standalone_mode=False);"
+        "loaded = {name.partition('.')[0] for name in sys.modules.keys() - before};"
+        "print(sorted(loaded - sys.stdlib_module_names))"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert printed.endswith("set()\n")
+    assert printed.endswith("['click', 'reachback', 'reachback_node', 'reachback_sim']\n")
     assert all(f"  {name} " in printed for name in main.list_commands(click.Context(main)))
 
 

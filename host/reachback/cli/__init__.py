@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
@@ -27,6 +28,7 @@ _COMMANDS = {
 }
 
 
+@cache
 def _all_commands() -> dict[str, str]:
     added = {point.name: point.value for point in entry_points(group="reachback.commands")}
     return added | _COMMANDS

@@ -52,7 +52,7 @@ def _tell(result: dict[str, Any]) -> None:
     for name, new_name in result["set_aside"].items():
         output.say(f"The board's own {name} is now {new_name}.")
     if reading := result["reading"]:
-        values = (f"{name} {'-' if x is None else format(x, '.7g')}" for name, x in reading.items())
+        values = (f"{name} {'-' if value is None else value}" for name, value in reading.items())
         output.say(f"Its application reads: {', '.join(values)}.")
     if result["app_error"]:
         output.say(f"Its application raised {result['app_error']}. The node will still relay.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import tokenize
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +31,10 @@ def read_application(path: Path | None) -> bytes:
         compile_app(source)
     except InputError as error:
         raise InputError(error.problem, error.cure, path, error.line) from None
+    # Only the board can tell for sure, as `read` may be imported or assigned.
+    if not re.search(rb"\bread\b|import\s+\*", source):
+        cure = "Define read(sensors), returning a dict of named numbers"
+        raise InputError("the application has no function read", cure, path)
     return source
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from reachback.errors import ReachbackError
-from reachback.flashing.repl import BoardRaised, Repl
+from reachback.flashing.repl import BoardRaised, BoardSilent, Repl
 
 MODULE = "reachback_node.selftest"
 
@@ -44,7 +44,6 @@ class Bench:
         with self._explained():
             printed = self.repl.finish(_START_S + lasts_s)
         try:
-            # An application may print before it.
             found = dict(json.loads(printed[printed.rstrip().rfind(b"\n") + 1 :]))
         except (ValueError, TypeError):
             raise self.repl.garbled() from None
@@ -60,4 +59,10 @@ class Bench:
                 f"{self.repl.port}: the firmware is installed, but fails on this board "
                 f"({error.exception}). Check the radio's wiring and power against docs/boards.md, "
                 "and run the same command again."
+            ) from None
+        except BoardSilent:
+            raise ReachbackError(
+                f"{self.repl.port}: the firmware is installed, but the board stopped answering "
+                "while it ran. Check its cable, and that the application returns. On a DK, use "
+                "the nRF's own USB socket."
             ) from None

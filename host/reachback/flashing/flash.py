@@ -114,7 +114,11 @@ def flash(
 
 
 def _named_values(names: list[str], body: list[int]) -> dict[str, float | None]:
-    return dict(zip(names, parse_reading(bytes(body))[1], strict=True))
+    """Floats come in single precision, which holds seven digits."""
+    return {
+        name: float(f"{value:.7g}") if isinstance(value, float) else value
+        for name, value in zip(names, parse_reading(bytes(body))[1], strict=True)
+    }
 
 
 def _lasting(name: SitePath | None) -> str | None:

@@ -47,7 +47,9 @@ class Installation:
         self._found = self._listing(set(self._names) - self.set_aside.keys())
         self._folders = {str(up) for path in self._files for up in PurePosixPath(path).parents[:-1]}
         self._wrong_blocks = self._rom.wrong_blocks() if self._rom else []
-        wrong = self._wrong_files(self._found)
+        wrong = {
+            path for path, data in self._files.items() if self._found.get(path) != _described(data)
+        }
         surplus = self._found.keys() - self._files.keys() - self._folders
         if wrong or surplus or self._wrong_blocks:
             wrong.add(_MAIN)
@@ -80,7 +82,8 @@ class Installation:
                 self._write(path, on_written)
             if self._rom:
                 self._rom.write(self._wrong_blocks, on_written)
-            self._verify()
+                if self._rom.wrong_blocks():
+                    raise self._damaged("the ROMFS")
             if _MAIN in self._to_write:
                 self._write(_MAIN, on_written)
         except BoardRaised as error:
@@ -126,9 +129,6 @@ class Installation:
         ours = [name for name in names if name in self._own_names or name.startswith(_FIRMWARE)]
         return dict(self._repl.call("listing", sorted(ours)))
 
-    def _wrong_files(self, found: _Listing) -> set[str]:
-        return {path for path, data in self._files.items() if found.get(path) != _described(data)}
-
     def _check_room(self) -> None:
         block_bytes, free = self._repl.call("room")
         for path in self._to_remove:
@@ -159,25 +159,19 @@ class Installation:
             self._repl.call("change", "mkdir", folder)
 
     def _write(self, path: str, on_written: Callable[[int], None]) -> None:
+        """A file gets its name only once it is whole and verified."""
         data = self._files[path]
         for at in range(0, len(data) or 1, _CHUNK_BYTES):
             chunk = data[at : at + _CHUNK_BYTES]
             self._repl.call("write", _DRAFT, "ab" if at else "wb", base64.b64encode(chunk).decode())
             on_written(len(chunk))
-        if path == _MAIN and self._listing([_DRAFT])[_DRAFT] != _described(data):
-            raise self._damaged([path])
+        if self._listing([_DRAFT])[_DRAFT] != _described(data):
+            raise self._damaged(path)
         self._repl.call("change", "rename", _DRAFT, path)
 
-    def _verify(self) -> None:
-        wrong = self._wrong_files(self._listing(self._repl.call("names", ""))) - {_MAIN}
-        if self._rom and self._rom.wrong_blocks():
-            wrong.add("the ROMFS")
-        if wrong:
-            raise self._damaged(sorted(wrong))
-
-    def _damaged(self, paths: list[str]) -> ReachbackError:
+    def _damaged(self, what: str) -> ReachbackError:
         return ReachbackError(
-            f"{self._repl.port}: {some_of(paths)} did not read back as written, so the board will "
+            f"{self._repl.port}: {what} did not read back as written, so the board will "
             "not start. Run the same command again. If this recurs, change the cable or the board."
         )
 

@@ -38,6 +38,10 @@ class BoardRaised(ReachbackError):
         super().__init__(f"{port}: the board raised {self.exception}. Reset it, and try again.")
 
 
+class BoardSilent(ReachbackError):
+    """The line has failed, or the board has."""
+
+
 @contextmanager
 def connected(port: str) -> Iterator[Repl]:
     """Interrupt whatever the board runs. Unless it is reset meanwhile, start that again."""
@@ -166,7 +170,7 @@ class Repl:
         try:
             yield
         except _LINE_FAILURES:
-            raise ReachbackError(
+            raise BoardSilent(
                 f"{self.port}: the board stopped answering. Check its cable, and run the same "
                 "command again."
             ) from None

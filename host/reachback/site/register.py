@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -97,7 +98,8 @@ def read_register(site: Site) -> Register:
         return Register()
     text = decode(read_bytes(path, _BYTES), path).utf8
     try:
-        saved = json.loads(text)
+        # Deleting the last entry by hand leaves a comma behind.
+        saved = json.loads(re.sub(rb",(\s*\n\s*})", rb"\1", text))
         if saved["format"] > FORMAT:
             raise InputError("this is from a newer release", "Upgrade Reachback", path)
         return Register(dict(_entry(*each) for each in saved["boards"].items()))
