@@ -19,19 +19,18 @@ class ChargeCounter:
         self._settings = settings
         self.used_mc = used_mc
         self.used_nc = 0  # below one millicoulomb
-        self._cpu_us = self._starts = self._receive_us = 0
+        self.listenings = self.receive_us = self._cpu_us = self._sendings = 0
 
-    def listened(self, duration_us: int, frames: int) -> None:
-        settings = self._settings
-        self._starts += 1
-        self._receive_us += duration_us
-        self._cpu_us += settings.wake_cpu_us + frames * settings.frame_cpu_us
+    def received(self, listened_us: int) -> None:
+        self.listenings += 1
+        self.receive_us += listened_us
+        self._cpu_us += self._settings.frame_cpu_us
 
     def sent(self, length: int, power_dbm: int, after_sleep: bool) -> None:
         settings = self._settings
-        self._starts += 1
+        self._sendings += 1
         self._cpu_us += settings.frame_cpu_us + (settings.wake_cpu_us if after_sleep else 0)
-        self._receive_us += length * settings.byte_transfer_us + settings.channel_check_us
+        self.receive_us += length * settings.byte_transfer_us + settings.channel_check_us
         self._add(
             air_us(length),
             settings.cpu_ua + settings.radio_support_ua + settings.transmit_ua[power_dbm],
@@ -57,10 +56,10 @@ class ChargeCounter:
         settings = self._settings
         radio_ua = settings.cpu_ua + settings.radio_support_ua
         self._add(elapsed_us, settings.sleep_ua)
-        self._add(self._cpu_us, settings.cpu_ua)
-        self._add(self._starts * settings.radio_start_us, radio_ua)
-        self._add(self._receive_us, radio_ua + settings.receive_ua)
-        self._cpu_us = self._starts = self._receive_us = 0
+        self._add(self._cpu_us + self.listenings * settings.wake_cpu_us, settings.cpu_ua)
+        self._add((self.listenings + self._sendings) * settings.radio_start_us, radio_ua)
+        self._add(self.receive_us, radio_ua + settings.receive_ua)
+        self.listenings = self.receive_us = self._cpu_us = self._sendings = 0
 
     def _add(self, duration_us: int, current_ua: int) -> None:
         charge_nc = duration_us // 1000 * current_ua + duration_us % 1000 * current_ua // 1000

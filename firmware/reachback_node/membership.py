@@ -122,6 +122,8 @@ class Membership:
             neighbour.rssi_dbm = node.exchange.rssi_dbm
             if neighbour is node.tree.parent:
                 node.tree.follow_parent()
+                if frame.rank == NO_RANK and node.security.is_proven:
+                    node.tree.choose_parent()
                 self._follow_tree(neighbour, 0)
 
     def _take_news(self, slot: int, later_us: int) -> None:

@@ -1,5 +1,6 @@
 """A battery node's wake-ups, and the packets that arrive in them."""
 
+from .compat import const
 from .link.lane import BURST_MISSES
 from .link.wakeups import Wakeups
 from .station import NOT_SENT
@@ -18,6 +19,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .sensor import Sensor
 
+_SPREAD_MEMORY_BITS = const(8)
+
 
 class Receiver:
     def __init__(self, node: "Sensor") -> None:
@@ -25,11 +28,23 @@ class Receiver:
         self.wakeups = Wakeups(node.schedule)
         self.burst = 0  # slots that we stay for a sender who has more
         self.receptions = 0
+        self._spread_us = node.settings.guard_us
+        # Two wake-ups in every round use the whole guard time, and so show how well
+        # the senders keep time. The others need no more than that.
+        self.narrow_guard_us = 0
 
     def next_round(self) -> None:
         self.burst = 0
         self.wakeups.next_round()
-        self._node.exchange.level = self.wakeups.level
+        node = self._node
+        node.exchange.level = self.wakeups.level
+        self.narrow_guard_us = self._narrow_guard_us()
+
+    def _narrow_guard_us(self) -> int:
+        node = self._node
+        least_us = node.settings.ack_guard_us >> 1
+        guard_us = max(least_us, self._spread_us + (self._spread_us >> 3)) + node.timebase.doubt_us
+        return min(guard_us, node.timebase.guard_us)
 
     def on_wakeup(self, slot: int, channel: int) -> bool:
         """True if a frame came, and its acknowledgement is on its way."""
@@ -59,6 +74,12 @@ class Receiver:
         """What could wait until the sender had its answer."""
         node = self._node
         frame = node.exchange.incoming
+        error_us = abs(node.exchange.offset_us)
+        if error_us > self._spread_us:
+            self._spread_us = error_us
+            self.narrow_guard_us = self._narrow_guard_us()
+        else:
+            self._spread_us -= 1 + (self._spread_us >> _SPREAD_MEMORY_BITS)
         node.neighbours.admit(frame.src, frame.rank)
         node.commands.carry_out(node.timebase.uptime(slot))
         if node.uplink.peers:

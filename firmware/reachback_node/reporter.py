@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .sensor import Sensor
 
 _FIRST_GAP_ROUNDS = const(8)
-_STATUS_GAP_ROUNDS = const(128)
+_STATUS_GAP_ROUNDS = const(256)  # or a sixteenth of the battery
 _LINKS_GAP_ROUNDS = const(32)
 _WORTH_REPORTING = const(40)  # inbound delivery in 1/256; planners ask for about twice that
 _TRIES_WORTH_A_REPORT = (8, 28, 120, 480)
@@ -22,6 +22,7 @@ class Reporter:
     def __init__(self, node: "Sensor") -> None:
         self._node = node
         self._status_gap = self._links_gap = self._status_round = self._links_round = 0
+        self._reported_mc = node.charge.used_mc
         self._error_sent = b""
 
     def report_everything(self) -> None:
@@ -49,7 +50,10 @@ class Reporter:
             uplink.add_report(NAMES, sampler.name_parts[sampler.name_parts_sent], uptime)
             sampler.name_parts_sent += 1
 
-        if node.neighbours.round >= self._status_round and uplink.has_room():
+        spent_mc = node.charge.used_mc - self._reported_mc
+        is_due = node.neighbours.round >= self._status_round
+        if (is_due or spent_mc > node.memory.battery_mc >> 4) and uplink.has_room():
+            self._reported_mc = node.charge.used_mc
             uplink.add_report(STATUS, pack_status(self._status()), uptime)
             if sampler.last_error != self._error_sent:
                 self._error_sent = sampler.last_error

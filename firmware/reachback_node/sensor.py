@@ -4,7 +4,7 @@ This file decides what each slot is for. The parts that it calls on do the work.
 """
 
 from .commands import Commands
-from .compat import ticks_diff
+from .compat import const, ticks_diff
 from .link.discovery import Discovery
 from .link.neighbours import Neighbours
 from .link.schedule import ALWAYS_ON, NEVER
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from .routing import Scheme
     from .settings import Settings
     from .wire.packet import Bytes
+
+_CALM_ROUNDS = const(8)  # between looks for a better parent. A lost one is replaced at once
 
 
 class Sensor(Station):
@@ -78,7 +80,10 @@ class Sensor(Station):
         neighbour = self.neighbours.by_address.get(address)
         if neighbour and (
             neighbour.level == ALWAYS_ON
-            or self.neighbours.round - neighbour.level_round < PROMISE_ROUNDS
+            or (
+                not neighbour.lost
+                and self.neighbours.round - neighbour.level_round < PROMISE_ROUNDS
+            )
         ):
             return neighbour.level
         return 0
@@ -117,6 +122,7 @@ class Sensor(Station):
         discovery = self.discovery
         sender = self.sender
         receiver = self.receiver
+        radio = self.board.radio
         up, down, probe = sender.up, self.down, sender.probe
         self._begin_round(slot)
         key = schedule.key(self.settings.address, self.timebase.round_stamp)
@@ -132,9 +138,13 @@ class Sensor(Station):
             cell_slot = self.timetable.next_slot(slot) if self.timetable and is_proven else NEVER
             if beacon_slot < slot:
                 beacon_slot = NEVER
+            busy_slot = slot
             if not discovery.surveying:
-                soonest = min(wakeup_slot, beacon_slot, sample_slot, max(reading_slot, slot))
-                slot = min(soonest, up.slot, down.slot, probe.slot, cell_slot)
+                busy_slot = min(
+                    beacon_slot, sample_slot, max(reading_slot, slot), cell_slot,
+                    up.slot, down.slot, probe.slot, schedule.slots,
+                )  # fmt: skip
+                slot = min(busy_slot, wakeup_slot)
             if slot >= schedule.slots:
                 break
 
@@ -149,9 +159,18 @@ class Sensor(Station):
             elif slot == down.slot and not receiver.burst:
                 yield from self.send_down()
             elif slot == wakeup_slot:
-                channel = schedule.channel(key, slot)
-                exchange.listen_in(slot, channel)
-                yield RADIO
+                while True:  # most wake-ups bring nothing, and change nothing of the above
+                    channel = schedule.channel(key, slot)
+                    is_wide = not (slot - (key >> 9)) & schedule.wide_wakeup_mask
+                    exchange.listen_in(slot, channel, 0 if is_wide else receiver.narrow_guard_us)
+                    yield RADIO
+                    if radio.length or receiver.burst:
+                        break
+                    wakeup_slot = schedule.next_wakeup(key, level, slot + 1)
+                    if wakeup_slot >= busy_slot:
+                        break
+                    exchange.count_silence()
+                    slot = wakeup_slot
                 if receiver.on_wakeup(slot, channel):
                     yield RADIO
                     receiver.after_ack(slot)
@@ -170,10 +189,13 @@ class Sensor(Station):
 
     def _begin_round(self, slot: int) -> None:
         was_idle = not self.uplink.queue.count
-        self.membership.choose_parent(slot)
+        tree = self.tree
+        is_calm = tree.parent and not tree.wanted and self.discovery.settled()
+        if not is_calm or not self.neighbours.round % _CALM_ROUNDS:
+            self.membership.choose_parent(slot)
         if self.scheme:
             self.scheme.begin_round(self.timebase.uptime(slot))
-        self.discovery.begin_round(slot)
+        self.discovery.begin_round(slot, self.scheme is not None)
         if self.tree.parent:
             self.reporter.send_due(self.timebase.uptime(slot))
         if was_idle and self.uplink.queue.count:

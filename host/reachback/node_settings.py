@@ -14,10 +14,11 @@ from reachback_node.settings import FORMAT
 from reachback_node.wire.commands import SHORTEST_PERIOD_MS
 
 DEFAULT_PAN_ID = 0x5242
-# The four channels that lie between and beyond the usual Wi-Fi channels 1, 6 and 11.
+# Data hops over all other channels, so that nodes seldom overhear or disturb each other, and a
+# retry escapes Wi-Fi. Beacons and cells keep clear of the usual Wi-Fi channels 1, 6 and 11.
 BEACON_CHANNEL = 26
-DATA_CHANNELS = (15, 20, 25)
-CELL_CHANNEL = 24
+DATA_CHANNELS = (15, 20, 24, 11, 16, 21, 12, 17, 22, 13, 18, 23, 14, 19)
+CELL_CHANNEL = 25
 
 
 def node_settings(

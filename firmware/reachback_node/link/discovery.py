@@ -54,13 +54,16 @@ class Discovery:
         self._survey_gap = 1
         self._probes_left = 0
         self._idle_probe = False
+        # Going through all neighbours takes longer than a frame, so a quiet node seldom does.
+        self._has_probed = self._is_learning = True
+        self._samples: "list[Neighbour]" = []
         self._next_sample: "Neighbour | None" = None
         self.surveying = False
 
     def settled(self) -> bool:
         return self._neighbours.round - self._joined_round >= _SETTLED_AFTER_ROUNDS
 
-    def begin_round(self, earliest: int) -> None:
+    def begin_round(self, earliest: int, has_followed: bool) -> None:
         this_round = self._neighbours.round
         self._orphan_rounds = 0 if self._tree.parent else min(self._orphan_rounds + 1, 0xFFFF)
         self._unsurveyed_rounds += 1
@@ -75,9 +78,12 @@ class Discovery:
             if gap >= _SURVEY_DOUBLES_TO_ROUNDS >> 1:
                 self._give_second_chances()
         self._probes_left = 0
-        if self._timebase.calibrated:
-            self._probes_left = 1 if self._tree.parent else 6
+        if self._timebase.calibrated and not self._tree.parent:
+            self._probes_left = 6
+        elif self._tree.parent and (self._has_probed or not this_round % _REFRESH_ROUNDS):
+            self._probes_left = 1
         self._idle_probe = this_round % _IDLE_PROBE_ROUNDS == 0
+        self._is_learning = self._is_learning or has_followed
         self._choose_samples(this_round)
         self._find_next_sample(earliest)
 
@@ -94,6 +100,7 @@ class Discovery:
         parent = self._tree.parent
         best = self._rival_of(parent) if parent else self._likeliest_parent()
         self._idle_probe = False
+        self._has_probed = best is not None or not self.settled()
         self._probes_left = self._probes_left - 1 if best else 0
         return best
 
@@ -171,27 +178,35 @@ class Discovery:
         if neighbours and this_round % _REFRESH_ROUNDS == 0:
             self._refresh_index = (self._refresh_index + 1) % len(neighbours)
             refreshed = neighbours[self._refresh_index]
-        for neighbour in neighbours:
-            expected = neighbour.expected
-            promising = 6 * neighbour.heard >= expected
-            if (
-                expected < (_ENOUGH_SAMPLES if promising else _ENOUGH_TO_DISMISS)
-                or neighbour.followed
-                or neighbour is refreshed
-                or neighbour is parent
-                or neighbour is tree.wanted
-                or self.surveying
-                or (ask_around and (promising or tree.parent is None))
-            ):
-                key = self._schedule.key(neighbour.address, timebase.round_stamp)
-                neighbour.sample_slot = self._schedule.beacon_slot(key)
-            else:
-                neighbour.sample_slot = NEVER
+        samples = self._samples
+        samples.clear()
+        if self._is_learning or refreshed or ask_around or self.surveying or tree.wanted:
+            self._is_learning = False
+            for neighbour in neighbours:
+                expected = neighbour.expected
+                promising = 6 * neighbour.heard >= expected
+                is_new = expected < (_ENOUGH_SAMPLES if promising else _ENOUGH_TO_DISMISS)
+                self._is_learning = self._is_learning or is_new or self.surveying
+                if (
+                    is_new
+                    or neighbour.followed
+                    or neighbour is refreshed
+                    or neighbour is parent
+                    or neighbour is tree.wanted
+                    or self.surveying
+                    or (ask_around and (promising or tree.parent is None))
+                ):
+                    samples.append(neighbour)
+        elif parent:
+            samples.append(parent)
+        for neighbour in samples:
+            key = self._schedule.key(neighbour.address, timebase.round_stamp)
+            neighbour.sample_slot = self._schedule.beacon_slot(key)
 
     def _find_next_sample(self, earliest: int) -> None:
         first = None
         first_slot = NEVER
-        for neighbour in self._neighbours.all:
+        for neighbour in self._samples:
             if earliest <= neighbour.sample_slot < first_slot:
                 first, first_slot = neighbour, neighbour.sample_slot
         self._next_sample = first

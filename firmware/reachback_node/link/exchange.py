@@ -46,8 +46,10 @@ class Exchange:
 
         self.security = Security(settings, board, charge)
         self.incoming = Frame(settings.pan_id, bool(settings.key))
+        self._buffer = self.incoming.buffer
         self.outgoing = Frame(settings.pan_id, bool(settings.key))
         self.started_us = 0
+        self.offset_us = 0  # how late the frame answered last was
         self.rssi_dbm = NO_RSSI
         self.collided = False
         self.bad_frames = self.forged_frames = self.replayed_frames = 0
@@ -61,11 +63,14 @@ class Exchange:
     def listen(self, channel: int, from_us: int, window_us: int) -> None:
         self._from_us = from_us
         self._window_us = window_us
-        self._radio.listen(self.incoming.buffer, channel, from_us, ticks_add(from_us, window_us))
+        self._radio.listen(self._buffer, channel, from_us, ticks_add(from_us, window_us))
 
-    def listen_in(self, slot: int, channel: int) -> None:
-        guard_us = self._timebase.guard_us
-        self.listen(channel, ticks_add(self._timebase.start_us(slot), -guard_us), 2 * guard_us)
+    def listen_in(self, slot: int, channel: int, guard_us: int = 0) -> None:
+        timebase = self._timebase
+        guard_us = guard_us or timebase.guard_us
+        self._from_us = from_us = timebase.start_us(slot, -guard_us)
+        self._window_us = guard_us << 1
+        self._radio.listen(self._buffer, channel, from_us, timebase.start_us(slot, guard_us))
 
     def listen_for_ack(self, channel: int) -> None:
         guard_us = self._settings.ack_guard_us
@@ -81,14 +86,14 @@ class Exchange:
         length = radio.length
         self.collided = length == DAMAGED
         if length <= 0 and not self.collided:
-            self._charge.listened(self._window_us + SYNC_US, 0)
+            self.count_silence()
             return False
         # A time stamp is the last tick before the moment, so half a tick early on average.
         self.started_us = ticks_add(radio.started_us, self._settings.clock_tick_us >> 1)
         waited_us = max(0, ticks_diff(self.started_us, self._from_us))
         # A damaged frame's length is unknown.
         size = length if length > 0 else MAX_FRAME // 2
-        self._charge.listened(waited_us + air_us(size) + size * self._settings.byte_transfer_us, 1)
+        self._charge.received(waited_us + air_us(size) + size * self._settings.byte_transfer_us)
         self.rssi_dbm = radio.rssi_dbm
         try:
             self.incoming.parse_header(length)
@@ -96,6 +101,11 @@ class Exchange:
             self.count_bad_frame()
             return False
         return True
+
+    def count_silence(self) -> None:
+        charge = self._charge
+        charge.listenings += 1
+        charge.receive_us += self._window_us + SYNC_US
 
     def count_bad_frame(self) -> None:
         self.bad_frames = (self.bad_frames + 1) & 0xFFFF
@@ -167,7 +177,7 @@ class Exchange:
         """Answer the frame just heard, a fixed time after its end."""
         frame = self.incoming
         self._answered_stamp = frame.stamp
-        offset_us = max(-0x7FFF, min(self.lateness_us(slot), 0x7FFF))
+        self.offset_us = offset_us = max(-0x7FFF, min(self.lateness_us(slot), 0x7FFF))
         self.begin(ACK, verdict | self.level, frame.src, slot)
         self.outgoing.finish_ack(
             self._timebase.news_age(slot), self.rank_age, self.roll_call, offset_us, copies

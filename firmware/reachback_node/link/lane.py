@@ -71,7 +71,8 @@ class Lane:
         if self.burst:
             self.burst -= 1
         elif self.level == ALWAYS_ON:
-            self._not_before += self._random.getrandbits(8) % _SINK_SPREAD_SLOTS
+            spread = _SINK_SPREAD_SLOTS >> (self.attempts * ETX_ONE < 2 * etx)
+            self._not_before += self._random.getrandbits(8) % spread
         elif self.attempts * ETX_ONE > 3 * etx:
             self._let_pass(self._random.getrandbits(8) % (3 if self.attempts < 6 else 5))
         elif self._random.getrandbits(8) * etx < 128 * ETX_ONE:

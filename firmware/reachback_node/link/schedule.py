@@ -31,6 +31,7 @@ class Schedule:
         self.slots = 1 << self.shift
         self.round_us = self.slot_us << self.shift
         self.top_level = 2 * (self.shift - 4)  # a wake-up in every fourth slot
+        self.wide_wakeup_mask = (self.slots >> 1) - 1  # two a round use the whole guard time
         self.channel_slots = self.slots >> 4
         self._channels = settings.data_channels
 

@@ -5,13 +5,14 @@ time left the sink: their *news*. A node takes its time only from news fresher t
 So time cannot go round in a circle, and nodes cut off together notice that they are.
 """
 
-from ..compat import const, ticks_add, ticks_diff
+from ..compat import WRAP_MASK, const, ticks_add, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..settings import Settings
     from .schedule import Schedule
 
+_HALF = const(0x20000000)
 _FRACTION_BITS = const(4)
 _UNKNOWN_DRIFT_PPM = const(160)
 _BASELINE_ROUNDS = const(96)  # drift is averaged over this long, so it follows the temperature
@@ -26,7 +27,7 @@ class Timebase:
     def __init__(self, settings: "Settings", schedule: "Schedule", now_us: int) -> None:
         self._slot_us = schedule.slot_us
         self._slots = schedule.slots
-        self._shift = schedule.shift
+        self._drift_shift = schedule.shift + _FRACTION_BITS
         self._least_guard_us = settings.guard_us
         self._resync_slots = schedule.rounds(_RESYNC_S) << schedule.shift
         self._is_source = settings.is_sink
@@ -43,10 +44,12 @@ class Timebase:
         self.quiet_slots = 0  # from the last fresh news to the start of this round
         self.calibrated = False
         self.guard_us = settings.guard_us
+        self.doubt_us = 0  # the part of the guard that is for our own clock's straying
 
-    def start_us(self, slot: int) -> int:
-        drift_us = slot * self._drift >> (self._shift + _FRACTION_BITS)
-        return ticks_add(self._round_start_us, slot * self._slot_us + drift_us)
+    def start_us(self, slot: int, later_us: int = 0) -> int:
+        later_us += slot * self._slot_us + (slot * self._drift >> self._drift_shift)
+        # This is ticks_add, whose call would cost every wake-up twice as much as its body.
+        return (self._round_start_us - _HALF + later_us & WRAP_MASK) ^ _HALF
 
     def slot_at(self, ticks_us: int) -> int:
         """The slot whose start is nearest."""
@@ -64,7 +67,7 @@ class Timebase:
         self._fraction += self._drift
         drift_us = self._fraction >> _FRACTION_BITS
         self._fraction -= drift_us << _FRACTION_BITS
-        round_us = (self._slot_us << self._shift) + drift_us
+        round_us = self._slot_us * self._slots + drift_us
         self._round_start_us = ticks_add(self._round_start_us, round_us)
         self.round_stamp = ticks_add(self.round_stamp, self._slots)
         self.round_uptime = ticks_add(self.round_uptime, self._slots)
@@ -109,7 +112,7 @@ class Timebase:
         self._baseline_slots = baseline_slots
         self._unexplained_us += later_us
         if baseline_slots >= self._slots >> 1:
-            error = self._unexplained_us << (self._shift + _FRACTION_BITS)
+            error = self._unexplained_us << self._drift_shift
             self._drift += (error + (baseline_slots >> 1)) // baseline_slots
             self._unexplained_us = 0
             self.calibrated = True
@@ -134,4 +137,5 @@ class Timebase:
         else:
             doubt_us = free_slots * (self._slot_us // 1000) // 1000 * _UNKNOWN_DRIFT_PPM
             doubt_us += self._least_guard_us
-        self.guard_us = min(self._least_guard_us + doubt_us, self._slot_us >> 2)
+        self.doubt_us = min(doubt_us, self._slot_us >> 2)
+        self.guard_us = self._least_guard_us + self.doubt_us

@@ -15,7 +15,8 @@ PROMISE_ROUNDS = const(12)
 
 # Wake-ups per round are the attempts expected plus a margin times their square root, as for
 # the staff of a call centre. Fewer cost collisions and delay, more cost idle listening.
-_MARGIN_SQUARED = const(12)
+_MARGIN_SQUARED = const(7)
+_WAKEUPS_PER_TRY = const(4)
 _BUSY_LEVEL = const(5)
 _LEAST_JAM = const(4)  # two senders alone can collide three times in a row
 _SCALE = const(256)
@@ -26,6 +27,7 @@ class Wakeups:
         self._schedule = schedule
         self._attempts = self._frames = self._collisions = 0
         self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
+        self._supply = 0  # frames per round, likewise
         self.kept_level = 0
         self._keep_rounds = 0
         self.is_pressed = False  # a sender's queue is growing
@@ -43,6 +45,9 @@ class Wakeups:
 
     def next_round(self) -> None:
         self._demand += (self._attempts * _SCALE - self._demand) >> 4
+        self._supply += (self._frames * _SCALE - self._supply) >> 4
+        # However weak the links are, a frame should get through in about a quarter of a round.
+        least = _WAKEUPS_PER_TRY * self._demand // (self._supply + (_SCALE >> 3))
         self.offered = (self.offered + self._attempts) & 0xFFFF
         jammed = max(_LEAST_JAM, wakeups_per_round(self.kept_level) >> 1, 3 * self._frames)
         if self._collisions >= jammed or self.is_pressed:
@@ -50,9 +55,11 @@ class Wakeups:
             self.is_pressed = False
             step = 2 if self.kept_level < _BUSY_LEVEL else 1
             self.level = min(self.kept_level + step, self._schedule.top_level)
-        elif not _suffices(self.level, self._demand * 3 >> 2):
+        elif not _suffices(self.level, self._demand * 3 >> 2, least * 3 >> 2):
             self.level = min(self.level + 1, self._schedule.top_level)
-        elif self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand):
+        elif (
+            self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand, least)
+        ):
             self.level -= 1
             self._keep_rounds = PROMISE_ROUNDS + 1
         self._attempts = self._frames = self._collisions = 0
@@ -64,6 +71,10 @@ class Wakeups:
             self.kept_level = self.level
 
 
-def _suffices(level: int, demand: int) -> bool:
+def _suffices(level: int, demand: int, least: int) -> bool:
     spare = (wakeups_per_round(level) << 4) - (demand >> 4)
-    return spare >= 0 and spare * spare >= _MARGIN_SQUARED * demand
+    return (
+        wakeups_per_round(level) >= least
+        and spare >= 0
+        and spare * spare >= _MARGIN_SQUARED * demand
+    )

@@ -20,6 +20,7 @@ _CAUTION_DEVIATIONS = 0.7
 _BOTH_WAYS_TRIES = 12.0
 _ONE_WAY_TRIES = 3.0
 _UNSEEN_WAY_DISCOUNT = 0.9
+_PROVEN_ACKS = 2
 
 
 class Estimate(NamedTuple):
@@ -36,7 +37,8 @@ def estimate_links(
 ) -> dict[Pair, Estimate]:
     """Return the links worth planning over, towards the sink or between the given nodes.
 
-    A link in use, or to a node's parent, stays below `min_pdr` too: its cost speaks for it.
+    A link in use, or to a node's parent, stays below `min_pdr` too: its cost speaks for it. So
+    does one into the sink that has answered, for its retries drain no battery but the sender's.
     """
     reports = {
         (src, dst): report
@@ -58,6 +60,8 @@ def estimate_links(
         if own is not None and other is not None and own.acked:
             # Tries made beside a rival's traffic understate a link. Beacons meet no such rival.
             good = good or min(_inbound(own), _inbound(other)) >= min_pdr
+        if dst == sink and own is not None and own.acked >= _PROVEN_ACKS:
+            good = True
         if good or (src, dst) in in_use or (status is not None and status.parent == dst):
             estimates[src, dst] = estimate
     return estimates

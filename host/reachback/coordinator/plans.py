@@ -13,8 +13,10 @@ from reachback.coordinator.topology import Topology
 from reachback.planning.planners import solve
 from reachback.planning.routes import Routes, lifetime_s
 
-# New tables cost charge to push, and estimates are noisy: a smaller gain is not worth it.
-_WORTHWHILE_GAIN = 0.01
+# New tables cost charge to push, and estimates are noisy. So a gain must be at least this, and
+# its product with the present plan's age must have made up for about a minute of life.
+_LEAST_GAIN = 0.005
+_COST_OF_A_CHANGE_S = 60.0
 # The LP gives up this much lifetime for shorter paths, and prefers the links that it has.
 _LP_SLACK = 0.003
 _KEPT_LINK_COST = 0.8
@@ -25,6 +27,7 @@ _TIME_LIMIT_S = 120.0
 class Plan:
     """Routes by address, so that they outlast the numbering of the problem behind them."""
 
+    made_s: float
     flows_hz: dict[Pair, float]
     rates_hz: dict[int, float]
     paths: list[list[int]] | None
@@ -61,11 +64,14 @@ def better_plan(
         options |= {"slack": _LP_SLACK, "link_bias": bias}
     routes = solve(routing, topology.problem, **options)
     new_s = lifetime_s(topology.problem, routes.flow_hz)
-    if present is not None and new_s <= present.lifetime_s(topology) * (1 + _WORTHWHILE_GAIN):
-        return None
+    if present is not None:
+        gain = max(_LEAST_GAIN, _COST_OF_A_CHANGE_S / max(1.0, now_s - present.made_s))
+        if new_s <= present.lifetime_s(topology) * (1 + gain):
+            return None
     addresses = topology.addresses
     flows = zip(topology.pairs, routes.flow_hz.tolist(), strict=True)
     return Plan(
+        made_s=now_s,
         flows_hz={pair: rate_hz for pair, rate_hz in flows if rate_hz > 0},
         rates_hz=_rates_hz(topology),
         paths=None

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from reachback_sim.radio import Radio
 
 _CHANNELS = (BEACON_CHANNEL, CELL_CHANNEL, *DATA_CHANNELS)
-_FOREIGN_GAP_S = 0.02  # about 2.5 % of the time on each channel
+_FOREIGN_GAP_S = 0.01  # 1.5 % of the time on each channel
 _ATTACK_GAP_S = 0.5
 _KEPT_PER_ADDRESS = 32
 
