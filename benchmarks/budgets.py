@@ -22,12 +22,13 @@ from statistics import fmean
 
 from reachback.board import RadioBoard
 from reachback.board_reader import load_board
-from reachback.deploy import deploy, hop_counts
+from reachback.deploy import deploy
 from reachback.image import build_image
 from reachback.node_settings import node_settings
 from reachback_node.wire.frame import TAG_BYTES, cipher_blocks
 from reachback_sim.emulation import Emulation
 from reachback_sim.micropython import wasi
+from reachback_sim.micropython.heap import busiest_relay
 from reachback_sim.micropython.metering import MeteredProcess, Step, Work
 
 NETWORK = "disc:50"
@@ -80,15 +81,8 @@ class Run:
 
 
 def run_relay(routing: str, traffic: str, duration_s: int, warm_up_s: int) -> Run:
-    deployment = deploy(NETWORK)
-    hops = hop_counts(deployment)
-
-    def further_neighbours(node: object) -> int:
-        return sum(src == node and hops.get(dst) == 2 for src, dst in deployment.links)
-
-    relay = max((node for node in hops if hops[node] == 1), key=further_neighbours)
-    with Emulation(deployment, routing, traffic=traffic) as emulation:
-        board = emulation.boards[relay]
+    with Emulation(deploy(NETWORK), routing, traffic=traffic) as emulation:
+        board = busiest_relay(emulation)
         board.interpreter = MeteredProcess
         emulation.run_until(warm_up_s)
         node = board.firmware

@@ -228,11 +228,13 @@ class WasiProcess(UnixProcess):
     heap_size = "8M"
     steps_per_collection = 256
     launcher_options: Sequence[str] = ()
+    preamble = ""
+    """Code that runs before `main.py`."""
 
     def _files(self, settings: dict[str, Any], app: AppSource | None) -> dict[str, bytes]:
         files = super()._files(settings, app)
         main = indent(files["main.py"].decode(), "    ")
-        files["main.py"] = _IN_A_GENERATOR.format(main=main).encode()
+        files["main.py"] = (self.preamble + _IN_A_GENERATOR.format(main=main)).encode()
         return files
 
     def _command(self, flash: Path) -> list[str]:

@@ -1,0 +1,99 @@
+"""Runs a relay of a large network in a board's heap, with its tables full."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from reachback.deploy import hop_counts
+from reachback.errors import ReachbackError
+from reachback_node.wire.packet import TABLE, down_room, pack_down
+from reachback_node.wire.table import MAX_ENTRIES, Cell, Entry, pack_fragments
+from reachback_sim.applications import AppSource
+from reachback_sim.emulation import Emulation
+from reachback_sim.interpreters import InProcess
+from reachback_sim.micropython import piped_board as piped
+from reachback_sim.micropython.process import Call, WasiProcess
+
+if TYPE_CHECKING:
+    from reachback_sim.board import Board
+
+# All that the nRF52840's modules need in order to start: every register reads as "running".
+_ANY_HARDWARE = """\
+import sys
+class _Any:
+    def __getitem__(self, *_): return 0x10001
+    def __call__(self, *_): return self
+    __setitem__ = __getattr__ = __call__
+sys.modules["machine"] = sys.modules["nrf"] = sys.modules["os"] = _Any()
+"""
+_UNUSED_ADDRESSES = 0x4000
+_PUSH_WITHIN_S = 600
+
+
+class HeapSample(NamedTuple):
+    frames: int
+    """Sent or received so far."""
+    used_bytes: int
+    """At the end of a step, garbage included."""
+    live_bytes: int
+    neighbours: int
+
+
+class HeapProcess(WasiProcess):
+    board_modules = ("reachback_sim.micropython.heap_board", piped.__name__)
+    heap_size = "96K"
+    steps_per_collection = 0
+    preamble = _ANY_HARDWARE
+
+    def __init__(self, settings: dict[str, Any], board: Board, app: AppSource | None) -> None:
+        super().__init__(settings, board, app)
+        self.samples: list[HeapSample] = []
+        self.frames = 0
+
+    def step(self) -> int:
+        self.frames += self._board.radio.length > 0
+        return super().step()
+
+    def _next_call(self) -> Call:
+        while (call := super()._next_call()).code == piped.MEASURED:
+            self.samples.append(HeapSample(self.frames, call.first, call.second, call.third))
+        return call
+
+
+def busiest_relay(emulation: Emulation) -> Board:
+    """Return the sink's neighbour with the most links to nodes further out."""
+    deployment = emulation.deployment
+    hops = hop_counts(deployment)
+
+    def outward_links(node: object) -> int:
+        return sum(src == node and hops.get(dst) == 2 for src, dst in deployment.links)
+
+    return emulation.boards[max((node for node in hops if hops[node] == 1), key=outward_links)]
+
+
+def push_largest_table(emulation: Emulation, relay: Board, with_cells: bool) -> None:
+    """Send the relay, over the air, a table with as many rows as it can hold."""
+    origins = range(_UNUSED_ADDRESSES, _UNUSED_ADDRESSES + MAX_ENTRIES)
+    sink = emulation.sink
+    rows: Sequence[Entry | Cell] = [Entry(origin, sink.address, 1, 1, 0) for origin in origins]
+    if with_cells:
+        rows = [Cell(1 + 2 * at, origin, sink.address, 1, 1) for at, origin in enumerate(origins)]
+
+    def confirmed() -> int:
+        status = emulation.coordinator.nodes[relay.address].status
+        return int(status.table_version) if status else 0
+
+    assert isinstance(sink.firmware, InProcess)
+    node = sink.firmware.node
+    version = (confirmed() + 0x1000) % 0xFFFF + 1
+    cycle_slots = 4 * MAX_ENTRIES if with_cells else 0
+    fragments = cycle(pack_fragments(version, rows, down_room(1), cycle_slots))
+    for _ in range(_PUSH_WITHIN_S):
+        while node.down_queue.count < node.down_queue.capacity:
+            node.queue_down(pack_down(TABLE, [relay.address], next(fragments)))
+        emulation.run_until(emulation.now_s + 1)
+        if confirmed() == version:
+            return
+    raise ReachbackError(f"Node {relay.address} did not confirm a table of {MAX_ENTRIES} rows.")
