@@ -13,9 +13,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from reachback._files import shipped
+from reachback.image.boot_code import release_boot_code
 from reachback.image.compiler import compile_app, compile_module
 from reachback.image.constants import fold_constants
-from reachback.image.lines import explain_traceback, line_table, source_on_its_lines
+from reachback.image.lines import explain_traceback, line_table, linked_source
 from reachback.image.merging import merge
 from reachback.image.modules import PACKAGE, load_modules
 from reachback.image.names import shorten_names
@@ -43,7 +44,8 @@ def build_image(
     """Return a node's files, by their path on the board.
 
     Each of `extra_modules`, such as "reachback_node.selftest", can be imported there too, and
-    keeps its public names. `own_modules` gives the source of modules from outside the firmware.
+    keeps its public names, until a node is built.
+    `own_modules` gives the source of modules from outside the firmware.
     """
     values = settings | {"app": app_source is not None}
     files = {"settings.json": json.dumps(values, separators=(",", ":")).encode()}
@@ -76,8 +78,9 @@ def _firmware(recipe: _Recipe) -> dict[str, bytes]:
     program = merge(modules, entries, recipe.extra)
     fold_constants(program)
     prune(program)
+    release_boot_code(program)
     shorten_names(program)
-    source, first_lines = source_on_its_lines(program)
+    source, first_lines = linked_source(program)
     return {
         f"{PACKAGE}.mpy": compile_module(source, PACKAGE),
         "main.py": (main + line_table(first_lines)).encode(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+from collections import Counter
 
 from reachback.image.merging import Program
 from reachback.image.modules import PACKAGE
@@ -15,9 +16,9 @@ _HEADING = f"""
 """
 
 
-def source_on_its_lines(program: Program) -> tuple[str, dict[str, int]]:
+def linked_source(program: Program) -> tuple[str, dict[str, int]]:
     """Return the source, and by path what has been added to each file's line numbers."""
-    lines: list[str] = []
+    lines = [_commonest_names_first(program)]
     offsets = {}
     for module in program.modules:
         if module.tree.body:
@@ -29,6 +30,18 @@ def source_on_its_lines(program: Program) -> tuple[str, dict[str, int]]:
     targets += [part for name in program.extra for part in name.split(".")[1:]]
     lines.append(" = ".join([*targets, f"{modules}[__name__]"]))
     return "\n".join(lines) + "\n", offsets
+
+
+def _commonest_names_first(program: Program) -> str:
+    """Return a line that does nothing but name them: a module's first 127 take a byte less."""
+    uses: Counter[str] = Counter()
+    for node in program.nodes():
+        match node:
+            case ast.Attribute(attr=name) | ast.FunctionDef(name=name) | ast.arg(name):
+                uses[name] += 1
+            case ast.Call(ast.Name(name)):
+                uses[name] += 1
+    return "while 1: break; " + ".".join(name for name, _ in uses.most_common(127))
 
 
 def line_table(offsets: dict[str, int]) -> str:

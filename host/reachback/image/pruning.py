@@ -18,6 +18,11 @@ def prune(program: Program) -> None:
             used |= {
                 each.name for each in ast.walk(module.tree) if isinstance(each, ast.FunctionDef)
             }
+    for node in program.nodes():
+        body = getattr(node, "body", None)
+        for at, statement in enumerate(body if isinstance(body, list) else ()):
+            if isinstance(statement, ast.Raise):
+                del body[at + 1 :]  # type: ignore[union-attr]
     kept: set[ast.stmt] = set()
     while ready := [each for each in waiting if _name(each) in used or not _name(each)]:
         kept.update(ready)

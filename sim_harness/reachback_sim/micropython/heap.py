@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reachback.deploy import hop_counts
 from reachback.errors import ReachbackError
+from reachback.flashing.bench import MODULE as SELFTEST
 from reachback_node.wire.packet import TABLE, down_room, pack_down
 from reachback_node.wire.table import MAX_ENTRIES, Cell, Entry, pack_fragments
 from reachback_sim.applications import AppSource
@@ -43,6 +44,7 @@ class HeapSample(NamedTuple):
 
 class HeapProcess(WasiProcess):
     board_modules = ("reachback_sim.micropython.heap_board", piped.__name__)
+    extra_modules = (SELFTEST,)  # as `flash` has it
     heap_size = "96K"
     steps_per_collection = 0
     preamble = _ANY_HARDWARE

@@ -33,7 +33,7 @@ _BLOCK_BYTES = 16
 # In a generator, the frame of `main.py` is one that the WASI build's collector can find.
 _IN_A_GENERATOR = """\
 def _main():
-    global node
+    global board, node, values
 {main}
     yield
 import gc
@@ -56,6 +56,7 @@ class UnixProcess:
 
     board_modules: Sequence[str] = (piped.__name__,)
     """The first holds the class `Board`, and may import the others."""
+    extra_modules: Sequence[str] = ()
     steps_per_collection = 0
 
     def __init__(self, settings: dict[str, Any], board: Board, app: AppSource | None) -> None:
@@ -126,7 +127,12 @@ class UnixProcess:
             name: (folder / f"{name.rpartition('.')[2]}.py").read_text(encoding="utf-8")
             for name in self.board_modules
         }
-        return build_image(settings, app.source if app else None, own_modules=sources)
+        return build_image(
+            settings,
+            app.source if app else None,
+            extra_modules=self.extra_modules,
+            own_modules=sources,
+        )
 
     def _command(self, flash: Path) -> list[str]:
         beside_python = shutil.which("micropython", path=str(Path(sys.executable).parent))
