@@ -1,7 +1,7 @@
 """Puts bytecode in a board's ROMFS partition.
 
 The official builds for the nRF52840 DK and dongle have a file system of 16 blocks, which the
-firmware would all but fill. Their ROMFS has 64, and its code runs in place, off the heap.
+firmware would fill or overflow. Their ROMFS has 64, and its code runs in place, off the heap.
 """
 
 from __future__ import annotations
