@@ -4,6 +4,7 @@ from support import ROOT
 
 # What the firmware may take from MicroPython's library. `typing` is for type checkers only.
 ON_A_BOARD = {
+    "array",
     "binascii",
     "collections",
     "gc",

@@ -1,15 +1,19 @@
 """CCM (RFC 3610) over the board's AES, with a 13-byte nonce.
 
-Blocks are combined as big integers, because that loop then runs in C.
+On a board this is most of a frame's work, and allocation is the slowest part of any work. So
+blocks are combined in arrays of 16-bit words, which are small integers, through views made once.
 """
+
+from array import array
+
+from .compat import bytes_of, const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .interfaces import BlockCipher
     from .wire.packet import Bytes
 
-_MOST_BLOCKS = 8  # of a message with its key block for the tag: enough for any frame
-_ZEROS = bytes(16)
+_MOST_BLOCKS = const(12)  # the nonce's, then enough for the clear and the secret part of any frame
 
 
 class Ccm:
@@ -18,55 +22,78 @@ class Ccm:
     def __init__(self, aes: "BlockCipher", tag_bytes: int) -> None:
         self._encrypt = aes.encrypt
         self._tag_bytes = tag_bytes
-        self._first_flags = 0x41 | (tag_bytes - 2) << 2
-        self._counters = memoryview(bytearray(16 * _MOST_BLOCKS))
-        for index in range(_MOST_BLOCKS):
-            self._counters[16 * index] = 1
-            self._counters[16 * index + 15] = index
-        self._stream = memoryview(bytearray(16 * _MOST_BLOCKS))
-        self._block = bytearray(16)
+        # All that the tag covers, padded to blocks. After it come three blocks of scratch.
+        self._words = array("H", bytes(16 * (_MOST_BLOCKS + 3)))
+        self._bytes = view = bytes_of(self._words)
+        self._blocks = [view[at : at + 16] for at in range(0, len(view), 16)]
+        self._sum, self._counter, self._stream = self._blocks[_MOST_BLOCKS:]
+        self._tag = self._sum[:tag_bytes]
+        self._zeros = memoryview(bytes(16 * _MOST_BLOCKS))
+        self._secret_at = self._secret_end = 0
 
-    def seal(self, nonce: bytes, message: memoryview, clear_bytes: int) -> None:
-        end = len(message) - self._tag_bytes
-        self._fill_stream(nonce, end - clear_bytes)
-        message[end:] = self._tag(nonce, message, clear_bytes, end)
-        self._apply_stream(message[clear_bytes:end])
+    def seal(self, nonce: "Bytes", message: memoryview, clear_bytes: int) -> None:
+        self._load(nonce, message, clear_bytes)
+        self._make_tag()
+        self._apply_stream()
+        message[clear_bytes : -self._tag_bytes] = self._bytes[self._secret_at : self._secret_end]
+        message[-self._tag_bytes :] = self._tag
 
-    def open(self, nonce: bytes, message: memoryview, clear_bytes: int) -> bool:
+    def open(self, nonce: "Bytes", message: memoryview, clear_bytes: int) -> bool:
         """Decrypt in place. After False, the secret bytes are worthless."""
-        end = len(message) - self._tag_bytes
-        self._fill_stream(nonce, end - clear_bytes)
-        self._apply_stream(message[clear_bytes:end])
-        return self._tag(nonce, message, clear_bytes, end) == bytes(message[end:])
+        self._load(nonce, message, clear_bytes)
+        self._apply_stream()
+        self._make_tag()
+        message[clear_bytes : -self._tag_bytes] = self._bytes[self._secret_at : self._secret_end]
+        return self._tag == message[-self._tag_bytes :]
 
-    def _fill_stream(self, nonce: bytes, secret_bytes: int) -> None:
-        counters = self._counters
-        length = secret_bytes + 31 & -16
-        for at in range(1, length, 16):
-            counters[at : at + 13] = nonce
-        self._encrypt(counters[:length], self._stream[:length])
+    def _load(self, nonce: "Bytes", message: memoryview, clear_bytes: int) -> None:
+        view = self._bytes
+        secret_bytes = len(message) - clear_bytes - self._tag_bytes
+        self._secret_at = at = clear_bytes + 33 & -16
+        self._secret_end = at + secret_bytes
+        view[: 16 * _MOST_BLOCKS] = self._zeros
+        view[0] = 0x41 | self._tag_bytes - 2 << 2
+        view[1:14] = self._counter[1:14] = nonce
+        view[15] = secret_bytes
+        view[17] = clear_bytes
+        view[18 : 18 + clear_bytes] = message[:clear_bytes]
+        view[at : at + secret_bytes] = message[clear_bytes : -self._tag_bytes]
+        self._counter[0] = 1
 
-    def _apply_stream(self, secret: memoryview) -> None:
-        if len(secret):
-            secret[:] = _xor(secret, self._stream[16 : 16 + len(secret)])
+    def _make_tag(self) -> None:
+        words = self._words
+        total = self._sum
+        self._encrypt(self._blocks[0], total)
+        for at in range(8, self._secret_end + 1 >> 1, 8):
+            _mix_block(words, 8 * _MOST_BLOCKS, at)
+            self._encrypt(total, total)
+        self._counter[15] = 0
+        self._encrypt(self._counter, self._stream)
+        for at in range(8 * _MOST_BLOCKS, 8 * _MOST_BLOCKS + (self._tag_bytes >> 1)):
+            words[at] ^= words[at + 16]
 
-    def _tag(self, nonce: bytes, message: memoryview, clear_bytes: int, end: int) -> bytes:
-        encrypt = self._encrypt
-        block = self._block
-        secret_bytes = end - clear_bytes
-        encrypt(bytes((self._first_flags,)) + nonce + bytes((0, secret_bytes)), block)
-        padded = (
-            bytes((0, clear_bytes))
-            + message[:clear_bytes]
-            + _ZEROS[: -clear_bytes - 2 & 15]
-            + message[clear_bytes:end]
-            + _ZEROS[: -secret_bytes & 15]
-        )
-        for at in range(0, len(padded), 16):
-            encrypt(_xor(block, padded[at : at + 16]), block)
-        return _xor(block[: self._tag_bytes], self._stream[: self._tag_bytes])
+    def _apply_stream(self) -> None:
+        words = self._words
+        end = self._secret_end + 1 >> 1
+        self._counter[15] = 0
+        for at in range(self._secret_at >> 1, end, 8):
+            self._counter[15] += 1
+            self._encrypt(self._counter, self._stream)
+            if at + 8 <= end:
+                _mix_block(words, at, 8 * (_MOST_BLOCKS + 2))
+            else:
+                for index in range(end - at):
+                    words[at + index] ^= words[8 * (_MOST_BLOCKS + 2) + index]
+        self._bytes[self._secret_end] = 0  # an odd length has spoilt a byte of padding
 
 
-def _xor(one: "Bytes", other: "Bytes") -> bytes:
-    mixed = int.from_bytes(one, "little") ^ int.from_bytes(other, "little")
-    return mixed.to_bytes(len(one), "little")
+def _mix_block(words: "array[int]", into: int, at: int) -> None:
+    # A loop would take half as long again.
+    words[into] ^= words[at]
+    words[into + 1] ^= words[at + 1]
+    words[into + 2] ^= words[at + 2]
+    words[into + 3] ^= words[at + 3]
+    words[into + 4] ^= words[at + 4]
+    words[into + 5] ^= words[at + 5]
+    words[into + 6] ^= words[at + 6]
+    words[into + 7] ^= words[at + 7]

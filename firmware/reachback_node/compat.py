@@ -1,5 +1,9 @@
 """What MicroPython has built in and CPython lacks."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
 
 def const(value: int) -> int:
     # MicroPython's compiler folds `const(...)` by its name, so only CPython calls this.
@@ -18,3 +22,11 @@ def ticks_add(ticks: int, delta: int) -> int:
 
 def ticks_diff(later: int, earlier: int) -> int:
     return (((later - earlier) & WRAP_MASK) ^ _HALF) - _HALF
+
+
+def bytes_of(words: "array[int]") -> memoryview:
+    """The array's own memory, as bytes. The caller must keep the array."""
+    if hasattr(memoryview, "cast"):
+        return memoryview(words).cast("B")
+    uctypes = __import__("uctypes")
+    return memoryview(uctypes.bytearray_at(uctypes.addressof(words), 2 * len(words)))

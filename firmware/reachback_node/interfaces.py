@@ -29,15 +29,15 @@ class Radio(Protocol):
 
 class BlockCipher(Protocol):
     def encrypt(self, __source: Bytes, __target: bytearray | memoryview) -> object:
-        """AES-128 on each of any number of whole blocks, as `cryptolib` does in ECB mode."""
+        """AES-128 on one block, which may be done in place."""
 
 
 class Cipher(Protocol):
     """AES-128-CCM with a four-byte tag. A board returns `ccm.Ccm` over its block cipher."""
 
-    def seal(self, nonce: bytes, message: memoryview, clear_bytes: int) -> None: ...
+    def seal(self, nonce: Bytes, message: memoryview, clear_bytes: int) -> None: ...
 
-    def open(self, nonce: bytes, message: memoryview, clear_bytes: int) -> bool: ...
+    def open(self, nonce: Bytes, message: memoryview, clear_bytes: int) -> bool: ...
 
 
 class Clock(Protocol):

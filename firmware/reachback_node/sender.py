@@ -5,7 +5,7 @@ from .link.lane import Lane
 from .link.schedule import ALWAYS_ON, NEVER
 from .station import NOT_SENT, UNANSWERED
 from .wire.frame import ACCEPTED, BACKLOG, BUSY, MORE, NOBODY, PACKET_AT, WRONG_WAY
-from .wire.packet import BY_TREE, parse_up, rewrite_up
+from .wire.packet import BY_TREE, HOPS_AT, rewrite_up
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Sender:
         self.up = Lane(node.schedule, node.board.random)
         self.probe = Lane(node.schedule, node.board.random)
         self.attempts = self.sent = 0
+        self._more = False
 
     def next_round(self) -> None:
         self.up.next_round()
@@ -80,19 +81,29 @@ class Sender:
         self._queue.bring_forward(soonest)
         return self._queue.at(0).next_hop
 
-    def send_up(self) -> "Steps":
+    def begin_up(self) -> None:
+        """Send the first packet. This is no generator, because making one takes long."""
+        node = self._node
+        lane = self.up
+        queue = self._queue
+        self._more = queue.count > 1 and node.uplink.route(queue.at(1), lane.peer) == lane.peer
+        flags = (MORE if self._more else 0) | (BACKLOG if queue.count >= _BACKLOG_PACKETS else 0)
+        packet = queue.at(0)
+        self._build(lane, packet, flags)
+        channel = node.schedule.channel(lane.key, lane.slot)
+        node.exchange.send_in(lane.slot, channel, packet.power_dbm)
+
+    def end_up(self) -> None:
         node = self._node
         lane = self.up
         queue = self._queue
         slot, peer = lane.slot, lane.peer
-        more = queue.count > 1 and node.uplink.route(queue.at(1), peer) == peer
-        flags = (MORE if more else 0) | (BACKLOG if queue.count >= _BACKLOG_PACKETS else 0)
-        channel = node.schedule.channel(lane.key, slot)
-        outcome = yield from self.send(lane, queue.at(0), flags, channel)
+        outcome = node.outcome(lane)
+        self._count(outcome, lane)
         neighbour = node.neighbours.by_address.get(peer)
         if outcome == ACCEPTED:
             queue.pop()
-            lane.delivered(slot, more)
+            lane.delivered(slot, self._more)
         elif outcome == BUSY:
             lane.refused(slot)
             if lane.refusals >= _REFUSALS_TO_GIVE_WAY and queue.at(0).height != BY_TREE:
@@ -110,19 +121,24 @@ class Sender:
         self, lane: Lane, packet: "Packet", flags: int, channel: int
     ) -> "Generator[int, None, int]":
         """Make one attempt in the lane's slot, learn from it, and return its outcome."""
+        self._build(lane, packet, flags)
+        outcome = yield from self._node.attempt(lane, channel, packet.power_dbm)
+        self._count(outcome, lane)
+        return outcome
+
+    def _build(self, lane: Lane, packet: "Packet", flags: int) -> None:
         node = self._node
         node.begin_data(lane, packet, flags)
         frame = node.exchange.outgoing
-        hops = parse_up(packet.buffer)[4] + 1
         age_slots = max(0, ticks_diff(node.timebase.uptime(lane.slot), packet.born))
-        rewrite_up(frame.buffer, PACKET_AT, hops, packet.height, age_slots)
+        rewrite_up(frame.buffer, PACKET_AT, packet.buffer[HOPS_AT] + 1, packet.height, age_slots)
         frame.finish_data(lane.link_seq, packet.length)
-        outcome = yield from node.attempt(lane, channel, packet.power_dbm)
+
+    def _count(self, outcome: int, lane: Lane) -> None:
         if outcome != NOT_SENT:
             self.attempts = (self.attempts + 1) & 0xFFFF
             self.sent = (self.sent + (outcome == ACCEPTED)) & 0xFFFF
             self._learn(outcome, lane)
-        return outcome
 
     def send_probe(self) -> "Steps":
         node = self._node

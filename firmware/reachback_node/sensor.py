@@ -155,7 +155,11 @@ class Sensor(Station):
                 exchange.send_beacon(slot, self.scheme.advert() if self.scheme else b"")
                 yield RADIO
             elif slot == up.slot and not receiver.burst:
-                yield from sender.send_up()
+                sender.begin_up()
+                yield RADIO
+                if exchange.listen_for_ack():
+                    yield RADIO
+                sender.end_up()
             elif slot == down.slot and not receiver.burst:
                 yield from self.send_down()
             elif slot == wakeup_slot:

@@ -156,13 +156,16 @@ class Station:
 
     def attempt(self, lane: Lane, channel: int, power_dbm: int) -> "Generator[int, None, int]":
         """Send the outgoing frame in the lane's slot, and return the outcome."""
+        self.exchange.send_in(lane.slot, channel, power_dbm)
+        yield RADIO
+        if self.exchange.listen_for_ack():
+            yield RADIO
+        return self.outcome(lane)
+
+    def outcome(self, lane: Lane) -> int:
         exchange = self.exchange
-        exchange.send_in(lane.slot, channel, power_dbm)
-        yield RADIO
-        if not exchange.was_sent():
+        if not exchange.was_sent:
             return NOT_SENT
-        exchange.listen_for_ack(channel)
-        yield RADIO
         if not exchange.heard_ack(lane.slot, lane.peer):
             return UNANSWERED
         return exchange.incoming.flags & VERDICT_MASK

@@ -9,10 +9,15 @@ from .routing.table import RouteTable
 from .wire.frame import ACCEPTED, BUSY, NO_RANK, NOBODY, WRONG_WAY
 from .wire.packet import (
     BY_TREE,
+    HOPS_AT,
     NO_CEILING,
     PEER,
     READING,
     SIDEWAYS,
+    age_of,
+    ceiling_of,
+    check_up,
+    origin_of,
     parse_up,
     write_up,
 )
@@ -97,21 +102,22 @@ class Uplink:
             self._drop_packet(packet.buffer, "missed_cells")
 
     def accept(self, packet: memoryview, sender_rank: int, uptime: int) -> int:
-        kind, _, _, _, hops, ceiling, age_slots = parse_up(packet)
+        check_up(packet)
+        kind = packet[0]
         if kind & SIDEWAYS and self.peers and self.peers.takes(packet):
             return ACCEPTED
         # On the tree every hop must lead to a lower rank, whatever the sender believes ours is.
-        if ceiling == BY_TREE and self._tree.rank >= sender_rank:
+        if self._tree.rank >= sender_rank and ceiling_of(packet) == BY_TREE:
             return WRONG_WAY
         if self._tree.rank == NO_RANK and not kind & SIDEWAYS:
             return WRONG_WAY  # it would be stuck here
         room = _SIDEWAYS_PACKETS if kind & SIDEWAYS else _SHARED_PACKETS
         if self.queue.count >= room or self.closed:
             return BUSY
-        if hops >= _MAX_HOPS or (kind & SIDEWAYS and not self.peers):
+        if packet[HOPS_AT] >= _MAX_HOPS or (kind & SIDEWAYS and not self.peers):
             self._drop_packet(packet, "hop_limit")
         else:
-            self.queue.add(ticks_add(uptime, -age_slots), packet)
+            self.queue.add(ticks_add(uptime, -age_of(packet)), packet)
         return ACCEPTED
 
     def route_first(self) -> int:
@@ -146,8 +152,10 @@ class Uplink:
             if (is_message or not self._by_tree) and self.peers.route(packet):
                 return packet.next_hop
         elif self.table.entries and not self._by_tree:
-            fields = parse_up(packet.buffer)
-            entry = self.table.choose(fields[1], fields[5], neighbours, in_burst_with)
+            header = packet.buffer
+            entry = self.table.choose(
+                origin_of(header), ceiling_of(header), neighbours, in_burst_with
+            )
             if entry and neighbours[entry.next_hop].rank != NO_RANK:
                 packet.next_hop = entry.next_hop
                 packet.height = entry.height

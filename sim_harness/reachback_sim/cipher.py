@@ -19,12 +19,16 @@ class OpenSslCcm:
         self._ccm = AESCCM(key, TAG_BYTES)
         self._on_blocks = on_blocks
 
-    def seal(self, nonce: bytes, message: memoryview, clear_bytes: int) -> None:
+    def seal(
+        self, nonce: bytes | bytearray | memoryview, message: memoryview, clear_bytes: int
+    ) -> None:
         secret = message[clear_bytes:-TAG_BYTES]
         self._on_blocks(cipher_blocks(clear_bytes, len(secret)))
         message[clear_bytes:] = self._ccm.encrypt(nonce, secret, message[:clear_bytes])
 
-    def open(self, nonce: bytes, message: memoryview, clear_bytes: int) -> bool:
+    def open(
+        self, nonce: bytes | bytearray | memoryview, message: memoryview, clear_bytes: int
+    ) -> bool:
         self._on_blocks(cipher_blocks(clear_bytes, len(message) - clear_bytes - TAG_BYTES))
         try:
             plain = self._ccm.decrypt(nonce, message[clear_bytes:], message[:clear_bytes])

@@ -32,8 +32,8 @@ class Aes:
         self.blocks = 0
 
     def encrypt(self, source, target):
-        assert len(source) % 16 == 0
-        self.blocks += len(source) // 16
+        assert len(source) == 16
+        self.blocks += 1
         target[:] = self._ecb.update(bytes(source))
 
 

@@ -39,7 +39,7 @@ def test_no_two_nodes_keep_sharing_a_beacon_slot():
 
     by_node = [slots(address) for address in range(40)]
     shared = [sum(map(int.__eq__, a, b)) for i, a in enumerate(by_node) for b in by_node[:i]]
-    assert max(shared) <= 7  # 0.6 are expected of a pair by chance
+    assert max(shared) <= 6 + 3 * 300 / SCHEDULE.slots  # the last is what chance gives a pair
 
 
 def test_listening_follows_the_load_and_keeps_its_promise():

@@ -120,7 +120,7 @@ def test_options_as_people_type_them(save, tmp_path):
     text = (
         "Format = 1\r\nNetwork = 'data\\site.csv'\r\nPeriod = '1h 30m'\r\nrange = 12,5\r\n"
         'SECURITY = “No”\r\nsink = 7\r\nsheet = "Vallée"\r\nrouting = "OML"\r\n'
-        'lambda = 10\r\nnoise-dbm = -98\r\n'
+        "lambda = 10\r\nnoise-dbm = -98\r\n"
         'board = "nrf52840-dk"\r\n[node_boards]\r\n"Hall A" = "own.toml"\r\n'
     )
     assert option_files.read_options(read_toml(save(text, encoding="utf-16"), 1), tmp_path) == {

@@ -10,26 +10,27 @@ _SENDERS = const(48)
 class Duplicates:
     def __init__(self) -> None:
         self._senders = [NOBODY] * _SENDERS
+        self._index_of: "dict[int, int]" = {}
         self._last_seq = [0] * _SENDERS
         self._copies = bytearray(_SENDERS)
         self._oldest = 0
 
     def copies(self, sender: int, link_seq: int) -> int:
         """Count this frame, and return how often it has come now: 1 for a new one."""
-        if sender in self._senders:
-            index = self._senders.index(sender)
-            if self._last_seq[index] == link_seq:
-                self._copies[index] = min(self._copies[index] + 1, 255)
-                return self._copies[index]
-        return 1
+        index = self._index_of.get(sender)
+        if index is None or self._last_seq[index] != link_seq:
+            return 1
+        self._copies[index] = min(self._copies[index] + 1, 255)
+        return self._copies[index]
 
     def remember(self, sender: int, link_seq: int) -> None:
         """Note a frame that was accepted."""
-        if sender in self._senders:
-            index = self._senders.index(sender)
-        else:
+        index = self._index_of.get(sender)
+        if index is None:
             index = self._oldest
             self._oldest = (index + 1) % _SENDERS
+            self._index_of.pop(self._senders[index], None)
+            self._index_of[sender] = index
             self._senders[index] = sender
         self._last_seq[index] = link_seq
         self._copies[index] = 1

@@ -41,7 +41,7 @@ class Exchange:
         self._trace = board.trace
         self._timebase = timebase
         self._charge = charge
-        self._from_us = self._window_us = self._sent_end_us = 0
+        self._from_us = self._window_us = self._sent_end_us = self._channel = 0
         self._answered_stamp = -1
 
         self.security = Security(settings, board, charge)
@@ -51,7 +51,7 @@ class Exchange:
         self.started_us = 0
         self.offset_us = 0  # how late the frame answered last was
         self.rssi_dbm = NO_RSSI
-        self.collided = False
+        self.collided = self.was_sent = False
         self.bad_frames = self.forged_frames = self.replayed_frames = 0
 
         # What our frames say about us.
@@ -72,10 +72,14 @@ class Exchange:
         self._window_us = guard_us << 1
         self._radio.listen(self._buffer, channel, from_us, timebase.start_us(slot, guard_us))
 
-    def listen_for_ack(self, channel: int) -> None:
-        guard_us = self._settings.ack_guard_us
-        from_us = ticks_add(self._sent_end_us, self._settings.ack_delay_us - guard_us)
-        self.listen(channel, from_us, 2 * guard_us)
+    def listen_for_ack(self) -> bool:
+        """False if the frame was not sent, and so there is nothing to wait for."""
+        self.was_sent = self._radio.length != LATE
+        if self.was_sent:
+            guard_us = self._settings.ack_guard_us
+            from_us = ticks_add(self._sent_end_us, self._settings.ack_delay_us - guard_us)
+            self.listen(self._channel, from_us, 2 * guard_us)
+        return self.was_sent
 
     def heard(self) -> bool:
         """After listening: True if `incoming` now holds the header of a frame of our network.
@@ -155,9 +159,6 @@ class Exchange:
     def send_in(self, slot: int, channel: int, power_dbm: int) -> None:
         self._send(channel, power_dbm, self._timebase.start_us(slot), True)
 
-    def was_sent(self) -> bool:
-        return self._radio.length != LATE
-
     def send_beacon(self, slot: int, advert: bytes = b"") -> None:
         self.begin(BEACON, self.level, BROADCAST, slot)
         self.outgoing.finish_beacon(
@@ -189,7 +190,7 @@ class Exchange:
     def _send(self, channel: int, power_dbm: int, at_us: int, after_sleep: bool) -> None:
         frame = self.outgoing
         self.security.seal(frame)
-        duration_us = air_us(frame.length)
-        self._sent_end_us = ticks_add(at_us, duration_us)
+        self._channel = channel
+        self._sent_end_us = ticks_add(at_us, air_us(frame.length))
         self._charge.sent(frame.length, power_dbm, after_sleep)
         self._radio.send(frame.buffer, frame.length, channel, power_dbm, at_us)

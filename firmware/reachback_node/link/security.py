@@ -28,31 +28,31 @@ from ..wire.frame import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Callable
-
     from ..charge import ChargeCounter
     from ..interfaces import Board, Cipher
     from ..settings import Settings
     from ..wire.frame import Frame
-
-    Operation = Callable[[bytes, memoryview, int], bool | None]
+    from ..wire.packet import Bytes
 
 
 class Checksum:
     """For a site without security: the tag keeps out only damage and foreign traffic."""
 
-    def seal(self, nonce: bytes, message: memoryview, clear_bytes: int) -> None:
+    def seal(self, nonce: "Bytes", message: memoryview, clear_bytes: int) -> None:
         message[-TAG_BYTES:] = self._tag(nonce, message)
 
-    def open(self, nonce: bytes, message: memoryview, clear_bytes: int) -> bool:
+    def open(self, nonce: "Bytes", message: memoryview, clear_bytes: int) -> bool:
         return bytes(message[-TAG_BYTES:]) == self._tag(nonce, message)
 
-    def _tag(self, nonce: bytes, message: memoryview) -> bytes:
-        return crc32(nonce + message[:-TAG_BYTES]).to_bytes(TAG_BYTES, "little")
+    def _tag(self, nonce: "Bytes", message: memoryview) -> bytes:
+        return crc32(bytes(nonce) + message[:-TAG_BYTES]).to_bytes(TAG_BYTES, "little")
 
 
-def mixed(one: bytes, other: bytes) -> bytes:
-    return bytes(one[index] ^ other[index] for index in range(SALT_BYTES))
+def mixed(one: "Bytes", other: "Bytes") -> bytearray:
+    result = bytearray(one)
+    for index in range(SALT_BYTES):
+        result[index] ^= other[index]
+    return result
 
 
 def epoch_after(epoch: bytes) -> bytes:
@@ -66,39 +66,40 @@ class Security:
         self._block_us = settings.block_cpu_us if settings.key else 0
         self._random = board.random
         self._charge = charge
-        self.epoch = self._ack_salt = bytes(SALT_BYTES)
+        self.epoch = bytes(SALT_BYTES)
+        self._nonce = bytearray(SALT_BYTES + NONCE_END - NONCE_AT)
         self.is_proven = False
 
     def draw_salt(self) -> bytes:
-        return bytes(self._random.getrandbits(8) for _ in range(SALT_BYTES))
+        draw = self._random.getrandbits
+        return draw(24).to_bytes(3, "big") + draw(24).to_bytes(3, "big")
 
     def begin_epoch(self, boot: int) -> None:
         """The boot number is mixed in, so that a poor random source alone repeats nothing."""
-        self.epoch = mixed(self.draw_salt(), (boot << 32).to_bytes(SALT_BYTES, "big"))
+        self.epoch = bytes(mixed(self.draw_salt(), boot.to_bytes(2, "big") + bytes(4)))
         self.is_proven = True
 
     def seal(self, frame: "Frame") -> None:
         if not self.is_proven and frame.kind != PROBE:
             raise RuntimeError("a frame in unproven time could repeat a nonce")
-        self._apply(self._cipher.seal, frame)
+        clear_bytes = self._prepare(frame)
+        self._cipher.seal(self._nonce, frame.view[SIGNED_AT : frame.length], clear_bytes)
 
     def open(self, frame: "Frame") -> bool:
-        return bool(self._apply(self._cipher.open, frame))
+        clear_bytes = self._prepare(frame)
+        return self._cipher.open(self._nonce, frame.view[SIGNED_AT : frame.length], clear_bytes)
 
-    def _apply(self, operation: "Operation", frame: "Frame") -> "bool | None":
-        kind = frame.kind
+    def _prepare(self, frame: "Frame") -> int:
+        """Make the nonce, and return how many of the signed bytes are in the clear."""
+        nonce = self._nonce
         clear_bytes = HEADER_BYTES - SIGNED_AT
-        if kind == ACK:
-            salt = self._ack_salt
-        elif kind == DATA:
-            salt = self._ack_salt = self.epoch
-        else:
-            clear_bytes = SALTED_HEADER_BYTES - SIGNED_AT
-            salt = frame.salt()
-            if kind != BEACON:
-                salt = self._ack_salt = mixed(salt, self.epoch)
-        length = frame.length
-        secret_bytes = length - SIGNED_AT - TAG_BYTES - clear_bytes
+        if frame.kind == DATA:
+            nonce[:SALT_BYTES] = self.epoch
+        elif frame.kind != ACK:  # which keeps the salt of the frame that it answers
+            clear_bytes += SALT_BYTES
+            salt = frame.view[HEADER_BYTES:SALTED_HEADER_BYTES]
+            nonce[:SALT_BYTES] = salt if frame.kind == BEACON else mixed(salt, self.epoch)
+        nonce[SALT_BYTES:] = frame.view[NONCE_AT:NONCE_END]
+        secret_bytes = frame.length - SIGNED_AT - TAG_BYTES - clear_bytes
         self._charge.computed(self._block_us * cipher_blocks(clear_bytes, secret_bytes))
-        view = frame.view
-        return operation(salt + view[NONCE_AT:NONCE_END], view[SIGNED_AT:length], clear_bytes)
+        return clear_bytes

@@ -5,7 +5,7 @@ makes the tag, which covers all from the PAN id on. It leaves out the frame cont
 MAC's sequence number, because an XBee writes those itself.
 """
 
-from struct import pack_into, unpack_from
+from struct import pack_into
 
 from ..compat import WRAP_MASK, const
 from . import WireError
@@ -64,7 +64,6 @@ _VERSION = const(0x10)  # below 0x40, which 6LoWPAN leaves to other protocols
 _SECURED = const(0x08)
 _KIND_MASK = const(0x03)
 _ADVERT_AT = const(27)
-_HEADER = "<HBHHHBIBH"
 _BEACON_BODY = "<HBB"
 _ACK_BODY = "<HBBhB"
 
@@ -97,6 +96,7 @@ class Frame:
     def __init__(self, pan_id: int, is_secured: bool) -> None:
         self.buffer = bytearray(MAX_FRAME)
         self.view = memoryview(self.buffer)
+        pack_into("<HBH", self.buffer, 0, FRAME_CONTROL, 0, pan_id)
         self.length = 0
         self.pan_id = pan_id
         self._version = _VERSION | (_SECURED if is_secured else 0)
@@ -110,15 +110,20 @@ class Frame:
         """Check the first `length` bytes of the buffer, as far as that needs no key."""
         if not PACKET_AT + TAG_BYTES < length <= MAX_FRAME:
             raise WireError("frame length")
-        control, _, pan_id, self.dst, self.src, kind, self.stamp, self.flags, self.rank = (
-            unpack_from(_HEADER, self.buffer)
-        )
-        if control & ~_EDITION_2006 != FRAME_CONTROL or pan_id != self.pan_id:
+        # Byte by byte, because `unpack_from` would allocate.
+        data = self.buffer
+        control = data[0] | data[1] << 8
+        if control & ~_EDITION_2006 != FRAME_CONTROL or data[3] | data[4] << 8 != self.pan_id:
             raise WireError("frame of another network")
-        if kind & ~_KIND_MASK != self._version:
+        if data[9] & ~_KIND_MASK != self._version:
             raise WireError("frame of another version")
         self.length = length
-        self.kind = kind = kind & _KIND_MASK
+        self.dst = data[5] | data[6] << 8
+        self.src = data[7] | data[8] << 8
+        self.kind = kind = data[9] & _KIND_MASK
+        self.stamp = data[10] | data[11] << 8 | data[12] << 16 | data[13] << 24
+        self.flags = data[14]
+        self.rank = data[15] | data[16] << 8
         if (
             self.src >= NOBODY
             or self.stamp > WRAP_MASK
@@ -130,27 +135,29 @@ class Frame:
 
     def parse_body(self) -> None:
         """Set the fields of the frame's kind, once it has been opened. This cannot fail."""
-        buffer = self.buffer
+        data = self.buffer
         kind = self.kind
         if kind == DATA:
-            self.link_seq = buffer[HEADER_BYTES] | buffer[HEADER_BYTES + 1] << 8
-        elif kind == ACK:
-            self.news_age, self.rank_age, self.roll_call, self.offset_us, self.copies = unpack_from(
-                _ACK_BODY, buffer, HEADER_BYTES
-            )
-        elif kind == BEACON:
-            self.news_age, self.rank_age, self.roll_call = unpack_from(
-                _BEACON_BODY, buffer, SALTED_HEADER_BYTES
-            )
+            self.link_seq = data[HEADER_BYTES] | data[HEADER_BYTES + 1] << 8
+        elif kind != PROBE:
+            at = HEADER_BYTES if kind == ACK else SALTED_HEADER_BYTES
+            self.news_age = data[at] | data[at + 1] << 8
+            self.rank_age = data[at + 2]
+            self.roll_call = data[at + 3]
+            if kind == ACK:
+                self.offset_us = ((data[at + 4] | data[at + 5] << 8) ^ 0x8000) - 0x8000
+                self.copies = data[at + 6]
 
     def begin(self, kind: int, flags: int, src: int, dst: int, stamp: int, rank: int) -> None:
         """Write the header. A `finish_` method adds the body, and then the frame can be sealed."""
         self.kind = kind
-        pack_into(
-            _HEADER, self.buffer, 0,
-            FRAME_CONTROL, stamp & 0xFF, self.pan_id, dst, src,
-            self._version | kind, stamp, flags, rank,
-        )  # fmt: skip
+        data = self.buffer
+        data[2] = stamp & 0xFF
+        data[9] = self._version | kind
+        data[14] = flags
+        pack_into("<HH", data, 5, dst, src)
+        pack_into("<I", data, 10, stamp)
+        pack_into("<H", data, 15, rank)
 
     def finish_beacon(
         self, epoch: bytes, news_age: int, rank_age: int, roll_call: int, advert: bytes

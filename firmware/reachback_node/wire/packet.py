@@ -38,7 +38,9 @@ NO_CEILING = const(0xFFFF)
 BY_TREE = const(0)
 
 _UP_HEADER = "<BHHIBHI"
-_HOPS_AT = const(9)
+_SEQ_AT = const(5)
+HOPS_AT = const(9)
+_AGE_AT = const(12)
 _PATH_AT = const(2)
 
 
@@ -52,19 +54,36 @@ def write_up(
     return length
 
 
-def parse_up(packet: "Bytes", at: int = 0) -> "tuple[int, ...]":
+def parse_up(packet: "Bytes") -> "tuple[int, ...]":
     """Return kind, origin, boot, seq, hops, ceiling and age in slots."""
-    if not len(packet) - at >= UP_HEADER_BYTES or packet[at] & DOWNWARD:
+    check_up(packet)
+    return unpack_from(_UP_HEADER, packet)
+
+
+def check_up(packet: "Bytes") -> None:
+    """After this, a relay may read single fields, which allocates nothing."""
+    if len(packet) < UP_HEADER_BYTES or packet[0] & DOWNWARD:
         raise WireError("upward packet")
-    fields = unpack_from(_UP_HEADER, packet, at)
-    if fields[1] >= NOBODY or fields[3] > WRAP_MASK or fields[6] > WRAP_MASK >> 1:
+    if origin_of(packet) >= NOBODY or packet[_SEQ_AT + 3] >> 6 or packet[_AGE_AT + 3] >> 5:
         raise WireError("upward packet header")
-    return fields
+
+
+def origin_of(packet: "Bytes") -> int:
+    return packet[1] | packet[2] << 8
+
+
+def ceiling_of(packet: "Bytes") -> int:
+    return packet[HOPS_AT + 1] | packet[HOPS_AT + 2] << 8
+
+
+def age_of(packet: "Bytes") -> int:
+    low = packet[_AGE_AT] | packet[_AGE_AT + 1] << 8
+    return low | packet[_AGE_AT + 2] << 16 | packet[_AGE_AT + 3] << 24
 
 
 def rewrite_up(buffer: bytearray, at: int, hops: int, ceiling: int, age_slots: int) -> None:
     """Set the fields that change on the way."""
-    pack_into("<BHI", buffer, at + _HOPS_AT, hops, ceiling, age_slots & WRAP_MASK >> 1)
+    pack_into("<BHI", buffer, at + HOPS_AT, hops, ceiling, age_slots & WRAP_MASK >> 1)
 
 
 def down_room(path_length: int) -> int:
