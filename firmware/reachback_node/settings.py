@@ -55,5 +55,6 @@ class Settings:
         layout_us = values["layout_us"]
         self.slot_us: int = layout_us["slot"]
         self.ack_delay_us: int = layout_us["ack_delay"]
+        self.ack_step_us: int = layout_us["ack_step"]
         self.ack_guard_us: int = layout_us["ack_guard"]
         self.guard_us: int = layout_us["guard"]

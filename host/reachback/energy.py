@@ -72,7 +72,8 @@ def least_packet_costs(
 def packet_costs(board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES) -> PacketCosts:
     """Return the costs on our link layer, with its wake-ups and guard times."""
     least = least_packet_costs(board, reading_bytes)
-    _, _, ack_guard_us, guard_us = slot_layout(board)
+    ack_guard_us = slot_layout(board).ack_guard_us
+    guard_us = _narrow_guard_us(board)
     return PacketCosts(
         attempt_j=least.attempt_j + _start_j(board) + _window_j(board, ack_guard_us),
         sent_j=least.sent_j - _listen_j(board, ack_guard_us + SYNC_US),
@@ -106,7 +107,8 @@ def rest_w(board: Board, period_s: float) -> float:
     if isinstance(board, PaperBoard):
         return board.rest_w
     beacon_j = _start_j(board) + _send_j(board, BEACON, BEACON_BYTES)
-    round_j = beacon_j + LEAST_WAKEUPS * _window_j(board, slot_layout(board).guard_us)
+    guard_us = (slot_layout(board).guard_us + _narrow_guard_us(board)) / 2
+    round_j = beacon_j + LEAST_WAKEUPS * _window_j(board, guard_us)
     round_j += _joules(board, board.timing.round_cpu_us, board.cpu_ua)
     return least_rest_w(board, period_s) + round_j / (_schedule(board).round_us * 1e-6)
 
@@ -122,6 +124,11 @@ def firmware_settings(board: RadioBoard) -> Settings:
 
 def _schedule(board: RadioBoard) -> Schedule:
     return Schedule(firmware_settings(board))
+
+
+def _narrow_guard_us(board: RadioBoard) -> float:
+    """What a receiver settles on when its senders keep time well."""
+    return 0.6 * slot_layout(board).ack_guard_us
 
 
 def _joules(board: RadioBoard, duration_us: float, current_ua: float) -> float:

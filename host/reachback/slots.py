@@ -9,9 +9,13 @@ from reachback_node.wire import frame
 
 
 class SlotLayout(NamedTuple):
+    """It fits a frame of ORDINARY_BYTES. After a longer one, both sides may miss the next slot."""
+
     slot_us: int
     ack_delay_us: int
     """From the end of a frame to the start of its acknowledgement."""
+    ack_step_us: int
+    """What every 16 bytes beyond an ordinary frame add to that."""
     ack_guard_us: int
     guard_us: int
 
@@ -20,16 +24,13 @@ def slot_layout(board: RadioBoard) -> SlotLayout:
     timings = (board.timing, *board.companions)
     error_us = max(3 * each.jitter_us + 2 * each.clock_tick_us for each in timings)
     guard_us = max(each.guard_us for each in timings)
-    # Between two frames each side reads one and builds the next.
-    turn_us = max(
-        _handling_us(each, frame.MAX_FRAME) + _handling_us(each, frame.ACK_BYTES)
-        + each.radio_start_us + frame.CHANNEL_CHECK_US
-        for each in timings
-    )  # fmt: skip
-    ack_delay_us = turn_us + error_us
-    exchange_us = frame.air_us(frame.MAX_FRAME) + ack_delay_us + frame.air_us(frame.ACK_BYTES)
-    slot_us = exchange_us + turn_us + max(each.wake_cpu_us for each in timings) + 2 * guard_us
-    return SlotLayout(-(-slot_us // 1000) * 1000, ack_delay_us, error_us, guard_us)
+    # A late acknowledgement costs a retry, but a late frame only waits for another slot.
+    ack_delay_us = max(_turn_us(each, each.longest_frame_cpu_us) for each in timings) + error_us
+    pause_us = max(_turn_us(each, each.frame_cpu_us) + each.wake_cpu_us for each in timings)
+    air_us = frame.air_us(frame.ORDINARY_BYTES) + frame.air_us(frame.ACK_BYTES)
+    slot_us = air_us + ack_delay_us + pause_us + 2 * guard_us
+    ack_step_us = max(2 * each.block_cpu_us + 16 * each.byte_transfer_us for each in timings)
+    return SlotLayout(-(-slot_us // 1000) * 1000, ack_delay_us, ack_step_us, error_us, guard_us)
 
 
 def cipher_us(timing: Timing, kind: int, length: int) -> int:
@@ -39,9 +40,13 @@ def cipher_us(timing: Timing, kind: int, length: int) -> int:
     return timing.block_cpu_us * frame.cipher_blocks(header_bytes - frame.SIGNED_AT, secret_bytes)
 
 
-def _handling_us(timing: Timing, length: int) -> int:
+def _turn_us(timing: Timing, frame_cpu_us: int) -> int:
+    """Between two frames each side reads one and builds the next."""
     return (
-        timing.longest_frame_cpu_us
-        + cipher_us(timing, frame.DATA, length)
-        + length * timing.byte_transfer_us
+        2 * frame_cpu_us
+        + cipher_us(timing, frame.DATA, frame.ORDINARY_BYTES)
+        + cipher_us(timing, frame.ACK, frame.ACK_BYTES)
+        + (frame.ORDINARY_BYTES + frame.ACK_BYTES) * timing.byte_transfer_us
+        + timing.radio_start_us
+        + frame.CHANNEL_CHECK_US
     )

@@ -23,7 +23,7 @@ MAX_NODES = 5000
 TRAFFIC = ("to-sink", "any-to-any")
 
 # Nodes see a link through its collisions and judge it with caution, so their blocks are longer.
-_AS_NODES_SEE_IT = 0.8
+_AS_NODES_SEE_IT = 0.88
 
 
 def check_fit(

@@ -13,6 +13,7 @@ from ..wire.frame import (
     BROADCAST,
     MAX_FRAME,
     NO_RANK,
+    ORDINARY_BYTES,
     PROBE,
     SYNC_US,
     Frame,
@@ -41,7 +42,7 @@ class Exchange:
         self._trace = board.trace
         self._timebase = timebase
         self._charge = charge
-        self._from_us = self._window_us = self._sent_end_us = self._channel = 0
+        self._from_us = self._window_us = self._sent_us = self._channel = 0
         self._answered_stamp = -1
 
         self.security = Security(settings, board, charge)
@@ -77,7 +78,7 @@ class Exchange:
         self.was_sent = self._radio.length != LATE
         if self.was_sent:
             guard_us = self._settings.ack_guard_us
-            from_us = ticks_add(self._sent_end_us, self._settings.ack_delay_us - guard_us)
+            from_us = ticks_add(self._sent_us, self._until_ack_us(self.outgoing.length) - guard_us)
             self.listen(self._channel, from_us, 2 * guard_us)
         return self.was_sent
 
@@ -183,14 +184,19 @@ class Exchange:
         self.outgoing.finish_ack(
             self._timebase.news_age(slot), self.rank_age, self.roll_call, offset_us, copies
         )
-        at_us = ticks_add(self.started_us, air_us(frame.length) + self._settings.ack_delay_us)
+        at_us = ticks_add(self.started_us, self._until_ack_us(frame.length))
         # It follows too closely for the CPU to sleep before it.
         self._send(channel, self._settings.power_dbm, at_us, False)
+
+    def _until_ack_us(self, length: int) -> int:
+        """From the start of a frame to that of its acknowledgement."""
+        steps = length - ORDINARY_BYTES + 15 >> 4 if length > ORDINARY_BYTES else 0
+        return air_us(length) + self._settings.ack_delay_us + steps * self._settings.ack_step_us
 
     def _send(self, channel: int, power_dbm: int, at_us: int, after_sleep: bool) -> None:
         frame = self.outgoing
         self.security.seal(frame)
         self._channel = channel
-        self._sent_end_us = ticks_add(at_us, air_us(frame.length))
+        self._sent_us = at_us
         self._charge.sent(frame.length, power_dbm, after_sleep)
         self._radio.send(frame.buffer, frame.length, channel, power_dbm, at_us)

@@ -14,9 +14,13 @@ if TYPE_CHECKING:
 PROMISE_ROUNDS = const(12)
 
 # Wake-ups per round are the attempts expected plus a margin times their square root, as for
-# the staff of a call centre. Fewer cost collisions and delay, more cost idle listening.
-_MARGIN_SQUARED = const(7)
+# the staff of a call centre. Fewer cost delay, more cost idle listening.
+_MARGIN_SQUARED = const(4)
+# However weak the links are, a frame should get through in about a quarter of a round.
 _WAKEUPS_PER_TRY = const(4)
+# A collision costs about as much as this many empty wake-ups, and twice the wake-ups halve them.
+_WAKEUPS_PER_COLLISION = const(6)
+_HOLD_ROUNDS = const(3)  # for senders to learn of a level raised in haste
 _BUSY_LEVEL = const(5)
 _LEAST_JAM = const(4)  # two senders alone can collide three times in a row
 _SCALE = const(256)
@@ -24,15 +28,14 @@ _SCALE = const(256)
 
 class Wakeups:
     def __init__(self, schedule: "Schedule") -> None:
-        self._schedule = schedule
+        self._top_level = schedule.top_level
         self._attempts = self._frames = self._collisions = 0
-        self._demand = 0  # attempts per round, smoothed, in 1/_SCALE
-        self._supply = 0  # frames per round, likewise
-        self.kept_level = 0
-        self._keep_rounds = 0
+        # The same three per round, smoothed, in 1/_SCALE.
+        self._demand = self._supply = self._crowding = 0
+        self._keep_rounds = self._hold_rounds = 0
         self.is_pressed = False  # a sender's queue is growing
         self.offered = 0
-        self.level = 0
+        self.level = self.kept_level = 0
 
     def count(self, attempts: int) -> None:
         """Note a frame, and the attempts that it took in our wake-ups."""
@@ -46,35 +49,37 @@ class Wakeups:
     def next_round(self) -> None:
         self._demand += (self._attempts * _SCALE - self._demand) >> 4
         self._supply += (self._frames * _SCALE - self._supply) >> 4
-        # However weak the links are, a frame should get through in about a quarter of a round.
-        least = _WAKEUPS_PER_TRY * self._demand // (self._supply + (_SCALE >> 3))
+        self._crowding += (self._collisions * _SCALE - self._crowding) >> 5
         self.offered = (self.offered + self._attempts) & 0xFFFF
-        jammed = max(_LEAST_JAM, wakeups_per_round(self.kept_level) >> 1, 3 * self._frames)
+        jammed = max(_LEAST_JAM, wakeups_per_round(self.level) >> 1, 3 * self._frames)
         if self._collisions >= jammed or self.is_pressed:
             # Too few wake-ups also mean too few attempts counted: do not wait for the average.
             self.is_pressed = False
-            step = 2 if self.kept_level < _BUSY_LEVEL else 1
-            self.level = min(self.kept_level + step, self._schedule.top_level)
-        elif not _suffices(self.level, self._demand * 3 >> 2, least * 3 >> 2):
-            self.level = min(self.level + 1, self._schedule.top_level)
-        elif (
-            self.level and not self._keep_rounds and _suffices(self.level - 1, self._demand, least)
-        ):
-            self.level -= 1
-            self._keep_rounds = PROMISE_ROUNDS + 1
-        self._attempts = self._frames = self._collisions = 0
-
+            self.level = min(self.level + (2 if self.level < _BUSY_LEVEL else 1), self._top_level)
+            self._hold_rounds = _HOLD_ROUNDS
+        elif not self._suffices(self.level, 3):
+            self.level = min(self.level + 1, self._top_level)
+        elif self._hold_rounds:
+            self._hold_rounds -= 1
+        elif self.level == self.kept_level:
+            while self.level and self._suffices(self.level - 1, 4):
+                self.level -= 1
+                self._keep_rounds = PROMISE_ROUNDS + 1
         if self._keep_rounds and self.level < self.kept_level:
             self._keep_rounds -= 1
         else:
             self._keep_rounds = 0
             self.kept_level = self.level
+        self._attempts = self._frames = self._collisions = 0
 
-
-def _suffices(level: int, demand: int, least: int) -> bool:
-    spare = (wakeups_per_round(level) << 4) - (demand >> 4)
-    return (
-        wakeups_per_round(level) >= least
-        and spare >= 0
-        and spare * spare >= _MARGIN_SQUARED * demand
-    )
+    def _suffices(self, level: int, quarters: int) -> bool:
+        """For so many quarters of the load. Going up asks less of it than staying down."""
+        wakeups = wakeups_per_round(level)
+        demand = self._demand * quarters >> 2
+        spare = (wakeups << 4) - (demand >> 4)
+        return (
+            spare >= 0
+            and spare * spare >= _MARGIN_SQUARED * demand
+            and wakeups * (self._supply + (_SCALE >> 3)) >= _WAKEUPS_PER_TRY * demand
+            and wakeups * 4 * _SCALE >= _WAKEUPS_PER_COLLISION * quarters * self._crowding
+        )

@@ -47,6 +47,7 @@ SALTED_HEADER_BYTES = const(HEADER_BYTES + SALT_BYTES)
 TAG_BYTES = const(4)
 
 MAX_FRAME = const(125)
+ORDINARY_BYTES = const(69)  # a reading of six values
 PACKET_AT = const(19)
 MAX_PACKET = const(MAX_FRAME - PACKET_AT - TAG_BYTES)
 BEACON_BYTES = const(31)
