@@ -2,7 +2,7 @@
 
 python benchmarks/drivers.py [--seeds 1 2 3] [--boards pico-xbee3 mixed] [--slower 2] [--heap]
 
-Each run is set beside the same one on the emulator's plain radio, which follows the profile exactly.
+Each run is set beside the same one on the emulator's plain radio, which is the profile's.
 """
 
 from __future__ import annotations
