@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import struct
 import subprocess
 from collections import Counter
@@ -16,12 +17,11 @@ from reachback_sim.captures.opener import parse
 from support import ROOT, line, program
 
 # The other constants of wire/packet.py. A new one must be listed here, or be dissected.
-NOT_KINDS = {"SIDEWAYS", "DOWNWARD", "UP_HEADER_BYTES", "MAX_BODY", "MAX_PATH", "MAX_PACKET"}
-NOT_KINDS |= {"NO_CEILING", "BY_TREE", "NOBODY", "WRAP_MASK", "TYPE_CHECKING"}
+NOT_KIND = r"_.*|MAX_.*|.*_(AT|BYTES|MASK)|SIDEWAYS|DOWNWARD|NO_CEILING|BY_TREE|NOBODY"
 KINDS = {
     name: value
     for name, value in vars(packet).items()
-    if name[0] != "_" and isinstance(value, int) and name not in NOT_KINDS
+    if type(value) is int and not re.fullmatch(NOT_KIND, name)
 }
 
 

@@ -82,10 +82,10 @@ class Opener:
         challenge = self._challenges.get((frame.dst, frame.stamp))
         for epoch in self._likely_epochs():
             if frame.kind == wire.PROBE:
-                yield epoch, mixed(frame.salt(), epoch)
+                yield epoch, bytes(mixed(frame.salt(), epoch))
                 continue
             if frame.kind == wire.ACK and challenge:
-                yield epoch, mixed(challenge, epoch)
+                yield epoch, bytes(mixed(challenge, epoch))
             yield epoch, epoch
 
     def _likely_epochs(self) -> Iterator[bytes]:
