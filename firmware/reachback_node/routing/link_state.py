@@ -13,7 +13,7 @@ from ..wire import records as wire
 from ..wire.frame import NOBODY
 from .energy_paths import EnergyRouter
 from .gossip import Gossip
-from .peers import REFUSED, Peers
+from .peers import HOP_STEP, NO_HOP, REFUSED, Peers
 from .view import View
 
 TYPE_CHECKING = False
@@ -46,8 +46,8 @@ class Scheme:
         self.peers = node.uplink.peers = Peers(node, self)
         self.frame = -1
         self.adjacent: "list[int]" = []
-        self.hops: "dict[int, tuple[int, ...] | None]" = {}
-        self._least_hops: "dict[int, tuple[int, int] | None]" = {}
+        self.hops: "dict[int, int]" = {}
+        self._least_hops: "dict[int, int]" = {}
         self._view = View(node.charge.units_per_mc())
         self._is_view_stale = True
         self._links: "list[tuple[int, int]]" = []
@@ -122,7 +122,7 @@ class Scheme:
             node.searched(self._view.link_count)
         return self._view
 
-    def hop(self, destination: int) -> "tuple[int, ...] | None":
+    def hop(self, destination: int) -> int:
         """The next hop and the length of the path by OML or CMAX, as far as we know it."""
         view = self.view()
         if destination not in self.hops and view.number(destination) >= 0:
@@ -134,31 +134,31 @@ class Scheme:
                 level = view.units(wire.parse_energy(record)) if record else view.current[number]
                 view.levels[number] = min(level, view.initial[number])
             self.hops[destination] = self.work_out(self.node.settings.address, destination)
-        return self.hops.get(destination)
+        return self.hops.get(destination, NO_HOP)
 
-    def work_out(self, src: int, dst: int) -> "tuple[int, int] | None":
+    def work_out(self, src: int, dst: int) -> int:
         """By the levels that the caller has just put in the view."""
         view = self._view
         src, dst = view.number(src), view.number(dst)
         if src == dst or src < 0 or dst < 0:
-            return None
+            return NO_HOP
         router = self._router
         path = router.path(view.edges, view.levels, view.initial, src, dst)
         self.node.searched(router.work)
         if router.refused:
-            return NOBODY, REFUSED
-        return (view.addresses[path[1]], len(path) - 1) if path else None
+            return REFUSED
+        return view.addresses[path[1]] * HOP_STEP + len(path) - 1 if path else NO_HOP
 
-    def least_energy_hop(self, destination: int) -> "tuple[int, int] | None":
+    def least_energy_hop(self, destination: int) -> int:
         """The next hop and the weight of the least-energy path."""
         view = self.view()
         if destination not in self._least_hops:
             own, other = view.number(self.node.settings.address), view.number(destination)
             if own < 0 or other < 0 or own == other:
-                return None
+                return NO_HOP
             path = self._router.least_energy_path(view.edges, own, other)
             self.node.searched(self._router.work)
-            hop = (view.addresses[path[1]], view.weight(path)) if path else None
+            hop = view.addresses[path[1]] * HOP_STEP + view.weight(path) if path else NO_HOP
             self._least_hops[destination] = hop
         return self._least_hops[destination]
 

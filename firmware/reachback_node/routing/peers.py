@@ -19,14 +19,19 @@ if TYPE_CHECKING:
     from ..sensor import Sensor
     from .link_state import Scheme
 
-REFUSED = const(0xFF)  # in place of a path's hops
+# A hop is one integer, so that a node can keep one for each destination: the next hop times
+# HOP_STEP, plus the path's length or weight.
+HOP_STEP = const(0x2000)
+NO_HOP = NOBODY * HOP_STEP
+REFUSED = NO_HOP + 0xFF
 MAX_MESSAGE = MAX_BODY - 2
 
 _BY_ENERGY = const(0xE000)  # plus the hops left
-_TIER = const(0x2000)  # each chance on the least-energy path is one such step lower
+_TIER = HOP_STEP  # each chance on the least-energy path is one such step lower
 # New messages leave room for those under way, or all queues would fill and none could move.
 _ADMITTED_PACKETS = const(10)
 _REMEMBERED = const(32)
+_IDENTITY_BYTES = const(9)  # a packet's kind, origin, boot and seq
 _EXPIRES_S = const(600)  # so that full queues that wait for each other cannot do so for ever
 
 
@@ -35,7 +40,7 @@ class Peers:
         self._node = node
         self._scheme = scheme
         self._expires_slots = node.schedule.rounds(_EXPIRES_S) * node.schedule.slots
-        self._seen: "list[tuple[int, ...]]" = []
+        self._seen = b""
         self._arrived: "bytes | None" = None
         self.failure = ""  # why the packet routed last has to be dropped, if it has
 
@@ -48,9 +53,9 @@ class Peers:
         body = pack("<H", address) + data
         seq = uplink.number(len(body))
         failure = ""
-        if not 0 <= address < NOBODY or not self._scheme.least_energy_hop(address):
+        if not 0 <= address < NOBODY or self._scheme.least_energy_hop(address) == NO_HOP:
             failure = "unreachable"
-        elif (self._scheme.hop(address) or (0, 0))[1] == REFUSED:
+        elif self._scheme.hop(address) == REFUSED:
             failure = "refused"
         elif uplink.queue.count >= _ADMITTED_PACKETS:
             failure = "queue_full"
@@ -85,9 +90,10 @@ class Peers:
             return
         node = self._node
         fields = parse_up(packet)
-        if fields[:4] in self._seen:
+        identity = packet[:_IDENTITY_BYTES]
+        if self._seen.find(identity) % _IDENTITY_BYTES == 0:
             return
-        self._seen = self._seen[1 - _REMEMBERED :] + [fields[:4]]
+        self._seen = self._seen[(1 - _REMEMBERED) * _IDENTITY_BYTES :] + identity
         data = packet[UP_HEADER_BYTES + 2 :]
         if fields[0] == PEER:
             if node.board.trace:
@@ -105,8 +111,9 @@ class Peers:
         scheme = self._scheme
         destination = _destination(packet.buffer) if kind & SIDEWAYS else NOBODY
         if kind != PEER_CONTROL and ceiling > _BY_ENERGY:
-            next_hop, length = scheme.hop(destination) or (NOBODY, 0)
-            if length == REFUSED:
+            hop = scheme.hop(destination)
+            next_hop, length = divmod(hop, HOP_STEP)
+            if hop == REFUSED:
                 if not hops and kind in (PEER, READING):
                     self.failure = "refused"
                     return True
@@ -119,10 +126,10 @@ class Peers:
         if age_slots > self._expires_slots:
             self.failure = "expired"
             return True
-        next_hop, weight = scheme.least_energy_hop(destination) or (NOBODY, 0)
+        next_hop, weight = divmod(scheme.least_energy_hop(destination), HOP_STEP)
         if next_hop == NOBODY and kind == PEER_CONTROL and not hops:
             next_hop = destination  # our first record, for a parent that nobody has heard of yet
-        height = min(ceiling // _TIER, 3) * _TIER + min(weight, _TIER - 1)
+        height = min(ceiling // _TIER, 3) * _TIER + weight
         if height >= ceiling:
             height -= _TIER
         has_way = height >= _TIER and self._use(packet, next_hop, height)

@@ -14,7 +14,9 @@ _BURST_CREDIT = const(4)
 
 class RouteTable:
     def __init__(self) -> None:
-        self.install([])
+        self.entries: "list[Entry]" = []
+        self._origins: "list[int]" = []
+        self._credits: "list[int]" = []
 
     def install(self, entries: "list[Entry]") -> None:
         self.entries = entries

@@ -3,6 +3,7 @@
 from ..wire import records as wire
 from ..wire.frame import NOBODY
 from .energy_paths import MAINS, least_weight
+from .peers import HOP_STEP
 
 
 class View:
@@ -76,7 +77,7 @@ class View:
         total = 0
         for hop in range(len(path) - 1):
             total += least_weight(self.edges[path[hop]], path[hop + 1])
-        return total
+        return min(total, HOP_STEP - 1)
 
     def _link(self, src: int, dst: int, weight: int) -> None:
         """Where the two ends disagree, the worse opinion holds. The sink relays nothing."""

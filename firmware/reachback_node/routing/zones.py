@@ -10,6 +10,7 @@ packets take the least-energy way.
 from ..compat import const
 from ..wire import records as wire
 from ..wire.frame import NOBODY
+from .peers import HOP_STEP, NO_HOP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -60,10 +61,10 @@ class Zones:
                 return
             self._reported = (scheme.frame, host)
 
-    def ask(self, destination: int) -> "tuple[int, ...] | None":
+    def ask(self, destination: int) -> int:
         scheme = self._scheme
         if scheme.gossip.busy() or self._zone(self._address) == NOBODY:
-            return None
+            return NO_HOP
         host = self.host()
         if host == self._address:
             self._set_levels()
@@ -72,8 +73,8 @@ class Zones:
             host, wire.pack_record(wire.ASK, destination, 0, 0)
         ):
             self._rest_rounds = _ASK_GAP_ROUNDS
-            scheme.hops[destination] = None
-        return scheme.hops.get(destination)
+            scheme.hops[destination] = NO_HOP
+        return scheme.hops.get(destination, NO_HOP)
 
     def on_told(self, sender: int, record: bytes) -> None:
         scheme = self._scheme
@@ -83,11 +84,12 @@ class Zones:
         elif kind == wire.ASK:
             self._set_levels()
             hop = scheme.work_out(sender, subject)
-            if hop:
-                body = wire.pack_route(*hop)
+            if hop != NO_HOP:
+                body = wire.pack_route(hop // HOP_STEP, hop % HOP_STEP)
                 scheme.peers.tell(sender, wire.pack_record(wire.ROUTE, subject, 0, 0, body))
         elif kind == wire.ROUTE and subject in scheme.hops:
-            scheme.hops[subject] = wire.parse_route(record)
+            next_hop, length = wire.parse_route(record)
+            scheme.hops[subject] = next_hop * HOP_STEP + length
 
     def _announce(self) -> None:
         scheme = self._scheme

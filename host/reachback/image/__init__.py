@@ -21,16 +21,20 @@ from reachback.image.merging import merge
 from reachback.image.modules import PACKAGE, load_modules
 from reachback.image.names import shorten_names
 from reachback.image.pruning import prune
-from reachback.routings import WITH_DEADLINE
+from reachback.routings import ANY_TO_ANY, WITH_DEADLINE
 from reachback_node.routing import ROUTINGS
 
 __all__ = ["build_image", "explain_traceback"]
+
+# Under oml and cmax no route table is sent or followed, and the heap is at its fullest.
+_FOR_TABLES = ("add_fragment", "install", "choose")
 
 
 class _Recipe(NamedTuple):
     loaded_by_name: tuple[str, ...]
     extra: tuple[str, ...]
     unused: tuple[str, ...]
+    idle_methods: tuple[str, ...]
     own_sources: tuple[tuple[str, str], ...]
 
 
@@ -57,6 +61,7 @@ def build_image(
     by_name = (settings["board_module"], *(f"{PACKAGE}.routing.{each}" for each in routing if each))
     is_used = {
         "sink": is_sink,
+        "boards.console": is_sink,
         "sensor": not is_sink,
         "routing.zones": settings["scheme"].get("zones"),
         "link.timetable": settings["policy"] in WITH_DEADLINE,
@@ -65,6 +70,7 @@ def build_image(
         tuple(filter(None, by_name)),
         tuple(extra_modules),
         tuple(f"{PACKAGE}.{name}" for name, used in is_used.items() if not used),
+        _FOR_TABLES if settings["policy"] in ANY_TO_ANY else (),
         tuple((own_modules or {}).items()),
     )
     return files | _firmware(recipe)
@@ -77,7 +83,7 @@ def _firmware(recipe: _Recipe) -> dict[str, bytes]:
     modules = load_modules(main, entries, recipe.unused, dict(recipe.own_sources))
     program = merge(modules, entries, recipe.extra)
     fold_constants(program)
-    prune(program)
+    prune(program, recipe.idle_methods)
     release_boot_code(program)
     shorten_names(program)
     source, first_lines = linked_source(program)

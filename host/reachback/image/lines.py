@@ -64,6 +64,10 @@ def _lines(tree: ast.Module) -> list[str]:
     for node in list(ast.walk(tree)):
         if isinstance(node, ast.stmt | ast.ExceptHandler) and getattr(node, "body", None) == []:
             node.body = [ast.copy_location(ast.Pass(), node)]  # type: ignore[union-attr]
+        match node:
+            case ast.Assign([ast.Tuple()], ast.Tuple([_, _, *_] as values)):
+                # Given brackets, MicroPython would build the tuple on the heap.
+                node.value = ast.Name(", ".join(map(ast.unparse, values)))
     text = ast.unparse(tree)
     original_line = {
         printed.lineno: original.lineno

@@ -27,7 +27,7 @@ _PYTHONS_TYPES = (
 )
 # What an application calls, perhaps with keywords.
 _APPLICATIONS_CALLS = ("read", "send")
-_SPREAD = 100
+_SPREAD = 45
 
 
 def shorten_names(program: Program) -> None:
