@@ -12,6 +12,7 @@ from ..wire.labels import MAX_LABELS, pack_advert, pack_front, parse_advert
 from ..wire.packet import COSTS
 from ..wire.table import ANY_ORIGIN, Entry
 from .costs import EMPTY, SINK_LABEL, CostRule, best_by_hops
+from .order import by_path_cost
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -124,7 +125,7 @@ class Scheme:
             )
         ]
         if len(candidates) > _MOST_CANDIDATES:
-            candidates.sort(key=lambda each: (each.rank + each.etx, each.address))
+            candidates.sort(key=by_path_cost)
             del candidates[_MOST_CANDIDATES:]
         for each in candidates:
             etx = self._link_etx.get(each.address, 0)

@@ -13,6 +13,7 @@ from ..wire import records as wire
 from ..wire.frame import NOBODY
 from .energy_paths import EnergyRouter
 from .gossip import Gossip
+from .order import by_path_cost
 from .peers import HOP_STEP, NO_HOP, REFUSED, Peers
 from .view import View
 
@@ -209,9 +210,9 @@ class Scheme:
         """Those that lead to the sink best, the best of the rest, and word of those now down."""
         neighbours = self.node.neighbours.all
         good = [n for n in neighbours if n is not parent and not n.lost and n.etx <= _WORST_ETX]
-        good.sort(key=lambda each: (each.rank + each.etx, each.address))
+        good.sort(key=by_path_cost)
         chosen = [parent] + good[: _TOWARDS_SINK - 1]
-        rest = sorted(good[_TOWARDS_SINK - 1 :], key=lambda each: (each.etx, each.address))
+        rest = sorted(good[_TOWARDS_SINK - 1 :], key=lambda each: each.etx << 16 | each.address)
         chosen += rest[: _CHOSEN_LINKS - len(chosen)]
         was_down = [address for address, weight in self._links if weight & wire.DOWN == wire.DOWN]
         chosen += [n for n in neighbours if n.lost and n.address in self.adjacent + was_down]

@@ -1,5 +1,7 @@
 """The network as one node believes it to be, in the form that `energy_paths.py` takes."""
 
+from array import array
+
 from ..wire import records as wire
 from ..wire.frame import NOBODY
 from .energy_paths import MAINS, least_weight
@@ -17,7 +19,7 @@ class View:
     def __init__(self, units_per_mc: int) -> None:
         self._units_per_mc = units_per_mc
         self.addresses: "list[int]" = []
-        self.edges: "list[list[int]]" = []
+        self.edges: "list[array[int]]" = []
         self.initial: "list[int]" = []
         self.current: "list[int]" = []  # as each node said when it chose its links
         self.levels: "list[int]" = []  # for the caller to fill, with what it knows better
@@ -33,10 +35,11 @@ class View:
         addresses.extend(records)
         addresses.sort()
         addresses.append(NOBODY)
+        nothing = array("H")
         for out in self.edges:
-            out.clear()
+            out[:] = nothing
         while len(self.edges) <= sink:
-            self.edges.append([])
+            self.edges.append(array("H"))
             self.initial.append(MAINS)
             self.current.append(MAINS)
             self.levels.append(MAINS)
@@ -57,11 +60,10 @@ class View:
                     self.link_count += 2
         for number in range(sink):
             out = self.edges[number]
-            out.sort()
             for at in range(len(out) - 1, -1, -1):
                 is_lost = addresses[number] == own and addresses[out[at] >> 8] in lost
                 if is_lost or out[at] & 0xFF == wire.DOWN:
-                    out.pop(at)
+                    out[at : at + 1] = nothing
 
     def number(self, address: int) -> int:
         """NOBODY is the sink. -1 for a node that we do not know."""

@@ -13,9 +13,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from reachback._files import shipped
-from reachback.image.boot_code import release_boot_code
+from reachback.image.boot_code import release_boot_code, spell_out_strings
 from reachback.image.compiler import compile_app, compile_module
 from reachback.image.constants import fold_constants
+from reachback.image.line_tables import keep_first_lines
 from reachback.image.lines import explain_traceback, line_table, linked_source
 from reachback.image.merging import merge
 from reachback.image.modules import PACKAGE, load_modules
@@ -26,7 +27,8 @@ from reachback_node.routing import ROUTINGS
 
 __all__ = ["build_image", "explain_traceback"]
 
-# Under oml and cmax no route table is sent or followed, and the heap is at its fullest.
+# Under oml and cmax the heap is at its fullest. No route table is sent or followed there, and a
+# traceback gives only the first line of each function.
 _FOR_TABLES = ("add_fragment", "install", "choose")
 
 
@@ -34,7 +36,7 @@ class _Recipe(NamedTuple):
     loaded_by_name: tuple[str, ...]
     extra: tuple[str, ...]
     unused: tuple[str, ...]
-    idle_methods: tuple[str, ...]
+    is_cramped: bool
     own_sources: tuple[tuple[str, str], ...]
 
 
@@ -70,7 +72,7 @@ def build_image(
         tuple(filter(None, by_name)),
         tuple(extra_modules),
         tuple(f"{PACKAGE}.{name}" for name, used in is_used.items() if not used),
-        _FOR_TABLES if settings["policy"] in ANY_TO_ANY else (),
+        settings["policy"] in ANY_TO_ANY,
         tuple((own_modules or {}).items()),
     )
     return files | _firmware(recipe)
@@ -83,11 +85,13 @@ def _firmware(recipe: _Recipe) -> dict[str, bytes]:
     modules = load_modules(main, entries, recipe.unused, dict(recipe.own_sources))
     program = merge(modules, entries, recipe.extra)
     fold_constants(program)
-    prune(program, recipe.idle_methods)
-    release_boot_code(program)
+    prune(program, _FOR_TABLES if recipe.is_cramped else ())
+    boot_code = release_boot_code(program)
     shorten_names(program)
+    spell_out_strings(boot_code)
     source, first_lines = linked_source(program)
+    compiled = compile_module(source, PACKAGE)
     return {
-        f"{PACKAGE}.mpy": compile_module(source, PACKAGE),
+        f"{PACKAGE}.mpy": keep_first_lines(compiled) if recipe.is_cramped else compiled,
         "main.py": (main + line_table(first_lines)).encode(),
     }

@@ -16,54 +16,95 @@ from reachback.image.modules import PACKAGE, port_names
 _INIT = "__init__"
 
 
-def release_boot_code(program: Program) -> None:
-    """The module then leaves `sys.modules`, so that a later import gets a whole one."""
-    # By the name that leads to them: the place where each is kept, and its definition.
-    functions: dict[str, list[tuple[str, ast.FunctionDef]]] = defaultdict(list)
-    bases: dict[str, list[str]] = {}
-    wanted = [*port_names()]
-    wanted += [each.attr for each in ast.walk(program.main.tree) if isinstance(each, ast.Attribute)]
-    wanted = [name for name in wanted if name not in program.exported.values()]
-    places = []
-    for module in program.modules:
-        if module.name in program.extra:
-            definitions = (ast.FunctionDef, ast.ClassDef)
-            places += [each.name for each in module.tree.body if isinstance(each, definitions)]
-            continue
-        for statement in module.tree.body:
-            owner = statement.name if isinstance(statement, ast.ClassDef) else ""
-            if isinstance(statement, ast.ClassDef):
-                bases[owner] = [ast.unparse(base) for base in statement.bases]
-            for each in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
-                if not isinstance(each, ast.FunctionDef) or each.decorator_list:
-                    wanted += _mentions(each)
-                    continue
-                wanted += _handed_on(each)
-                if each.name == _INIT:
-                    functions[owner].append((f"{owner}.{_INIT}", each))
-                elif each.name.startswith("__"):
-                    wanted += _mentions(each)
-                else:
-                    functions[each.name].append((f"{owner}.{each.name}".lstrip("."), each))
-
+def release_boot_code(program: Program) -> list[ast.stmt]:
+    """Return that code. The module also leaves `sys.modules`, so a later import gets a whole one."""
     build = next(name for name, outside in program.exported.items() if outside == "build")
-    definition = functions[build][0][1]
+    definition = next(
+        node for node in program.nodes() if isinstance(node, ast.FunctionDef) and node.name == build
+    )
+    released = _only_for_a_boot(program)
+    names = ", ".join(place for place in released if place.isidentifier())
+    modules = "__import__('sys').modules"
+    declaration, *afterwards = ast.parse(
+        f"global {names}\n"
+        # Not `del`: a class of MicroPython's holds on to the value of a deleted attribute.
+        f"{' = '.join(released)} = None\n"
+        f"for name in {[PACKAGE, *program.aliases]}: del {modules}[name]"
+    ).body
+    for node in (node for each in afterwards for node in ast.walk(each)):
+        node.lineno = 0  # type: ignore[attr-defined]
+    definition.body = [declaration, ast.Try(definition.body, [], [], afterwards, lineno=0)]
+    return list(released.values())
+
+
+def spell_out_strings(statements: list[ast.stmt]) -> None:
+    for statement in statements:
+        _Speller().visit(statement)
+
+
+def spelled_out(text: str) -> str:
+    """Return an expression for it that leaves nothing behind.
+
+    A literal would stay on the heap for as long as its module does.
+    """
+    return f"bytes({list(text.encode())}).decode()"
+
+
+class _Speller(ast.NodeTransformer):
+    def visit_Constant(self, node: ast.Constant) -> ast.expr:
+        if not isinstance(node.value, str) or not node.value:
+            return node
+        return ast.parse(spelled_out(node.value), mode="eval").body
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.expr:
+        return node
+
+
+def _only_for_a_boot(program: Program) -> dict[str, ast.stmt]:
+    """Return the definitions that the running node cannot reach, by where each is kept."""
+    unreached: dict[str, dict[str, ast.stmt]] = defaultdict(dict)  # by the name that leads to them
+    bases: dict[str, list[str]] = {}
+    calls = [each.attr for each in ast.walk(program.main.tree) if isinstance(each, ast.Attribute)]
+    wanted = [name for name in (*port_names(), *calls) if name not in program.exported.values()]
+    for module in program.modules:
+        for statement in module.tree.body:
+            match statement:
+                case ast.FunctionDef(name=name) | ast.ClassDef(name=name) if (
+                    module.name in program.extra
+                ):
+                    unreached[""][name] = statement
+                case ast.Assign([ast.Name(name)], ast.Dict() as table):
+                    unreached[name][name] = statement
+                    wanted += _mentions(table)
+                case ast.FunctionDef(name=name, decorator_list=[]):
+                    unreached[name][name] = statement
+                    wanted += _handed_on(statement)
+                case ast.ClassDef(name=owner):
+                    bases[owner] = [ast.unparse(base) for base in statement.bases]
+                    for each in statement.body:
+                        if isinstance(each, ast.FunctionDef) and _is_plain(each):
+                            way_in = owner if each.name == _INIT else each.name
+                            unreached[way_in][f"{owner}.{each.name}"] = each
+                            wanted += _handed_on(each)
+                        else:
+                            wanted += _mentions(each)
+                case _:
+                    wanted += _mentions(statement)
+
     globals_by_outside_name = {outside: name for name, outside in program.exported.items()}
     while wanted:
         name = wanted.pop()
         wanted += bases.pop(name, [])
         if name in globals_by_outside_name:
             wanted.append(globals_by_outside_name.pop(name))
-        for _, function in functions.pop(name, []):
-            wanted += _mentions(function)
+        for definition in unreached.pop(name, {}).values():
+            wanted += _mentions(definition)
+    return {place: each for group in unreached.values() for place, each in group.items()}
 
-    places += [place for group in functions.values() for place, _ in group]
-    names = ", ".join(place for place in places if place.isidentifier())
-    entries = [f"__import__('sys').modules[{name!r}]" for name in (PACKAGE, *program.aliases)]
-    # Not `del`: a class of MicroPython's holds on to the value of a deleted attribute.
-    release = f"global {names}\n{' = '.join(places)} = None\ndel {', '.join(entries)}"
-    declaration, *afterwards = ast.parse(release).body
-    definition.body = [declaration, ast.Try(definition.body, [], [], afterwards, lineno=0)]
+
+def _is_plain(method: ast.FunctionDef) -> bool:
+    """Whether it runs only where its name, or its class's, stands in the code."""
+    return not method.decorator_list and (method.name == _INIT or not method.name.startswith("__"))
 
 
 def _mentions(tree: ast.AST) -> Iterator[str]:
@@ -77,6 +118,7 @@ def _handed_on(function: ast.FunctionDef) -> Iterator[str]:
     """Yield what may run after this function has returned: what it names and does not call."""
     nodes = [node for statement in function.body for node in ast.walk(statement)]
     called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    called |= {node.value for node in nodes if isinstance(node, ast.Subscript)}
     for node in nodes:
         match node:
             case ast.Lambda() | ast.FunctionDef() | ast.GeneratorExp():

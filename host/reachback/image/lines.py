@@ -6,6 +6,7 @@ import ast
 import re
 from collections import Counter
 
+from reachback.image.boot_code import spelled_out
 from reachback.image.merging import Program
 from reachback.image.modules import PACKAGE
 
@@ -26,7 +27,7 @@ def linked_source(program: Program) -> tuple[str, dict[str, int]]:
             offsets[module.path] = len(lines)
             lines += _lines(module.tree)
     modules = "__import__('sys').modules"
-    targets = [f"{modules}[{name!r}]" for name in program.aliases]
+    targets = [f"{modules}[{spelled_out(name)}]" for name in program.aliases]
     targets += [part for name in program.extra for part in name.split(".")[1:]]
     lines.append(" = ".join([*targets, f"{modules}[__name__]"]))
     return "\n".join(lines) + "\n", offsets

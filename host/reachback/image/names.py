@@ -11,7 +11,7 @@ import io
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import islice, product
+from itertools import product
 from string import ascii_letters, digits
 from types import GeneratorType
 
@@ -25,21 +25,30 @@ _PYTHONS_TYPES = (
     *(array, bytearray, bytes, dict, float, int, list, memoryview, set, str, tuple),
     *(OSError, StopIteration, io.FileIO, GeneratorType),
 )
+_PYTHONS_NAMES = frozenset(name for each in _PYTHONS_TYPES for name in dir(each))
 # What an application calls, perhaps with keywords.
 _APPLICATIONS_CALLS = ("read", "send")
-_SPREAD = 45
+_SPREAD = 64  # names for all attributes: few enough to take one byte each in the code
+# Every MicroPython has these in flash, so they cost nothing where the firmware has no use for them.
+_FREE_NAMES = """
+    ArithmeticError AssertionError AttributeError EOFError Ellipsis GeneratorExit IndentationError
+    IndexError LookupError MemoryError NameError NoneType OverflowError StopIteration SyntaxError
+    TypeError ZeroDivisionError args bytecode callable chr classmethod const copy dir endswith eval
+    exec globals hash id isalpha isdigit islower isspace issubclass isupper iter keys locals lower
+    lstrip main micropython object ord popitem pow readline replace rfind rindex rsplit rstrip sep
+    setattr setdefault split startswith staticmethod strip throw tuple update upper zip
+"""
 
 
 def shorten_names(program: Program) -> None:
     nodes = list(program.nodes())
     fields = {node: _tuple_fields(node) for node in nodes if _tuple_fields(node)}
     fixed = _fixed_names(program, [each for group in fields.values() for each in group])
-    taken = fixed | {node.id for node in nodes if isinstance(node, ast.Name)}
-    taken |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    taken = {name for node in nodes for name in _names_in(node)} | fixed - _PYTHONS_NAMES
     taken |= {node.arg for node in nodes if isinstance(node, ast.arg)}
     uses = Counter(name for node in nodes for name in _names_in(node))
     globals_ = [name for name, _ in uses.most_common() if GLOBAL_MARK in name]
-    pool = list(islice(_short_names(taken), len(globals_) + _SPREAD))
+    pool = _short_names(taken)
 
     owners = _owners(nodes)
     for number, group in enumerate(fields.values()):
@@ -56,17 +65,19 @@ def shorten_names(program: Program) -> None:
             _rename(_class_level(node), attributes)
 
     unexported = [name for name in globals_ if name not in program.exported]
-    _rename(nodes, dict(zip(unexported, pool, strict=False)) | program.exported)
+    _rename(nodes, dict(zip(unexported, pool[: len(unexported)], strict=True)) | program.exported)
     keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
     for module in program.modules:
-        for node in ast.walk(module.tree) if module.name not in program.extra else ():
+        for node in ast.walk(module.tree):
             if isinstance(node, ast.FunctionDef) and node.name not in _APPLICATIONS_CALLS:
                 _shorten_parameters(node, keywords, pool)
 
 
-def _short_names(taken: set[str]) -> Iterator[str]:
-    names = (*ascii_letters, *map("".join, product(ascii_letters, digits)))
-    return (name for name in names if name not in taken)
+def _short_names(taken: set[str]) -> list[str]:
+    made_up = (*ascii_letters, *map("".join, product(ascii_letters, digits)))
+    unused = [name for name in made_up if name not in taken]
+    free = [name for name in _FREE_NAMES.split() if name not in taken]
+    return unused[:_SPREAD] + free + unused[_SPREAD:]
 
 
 def _names_in(node: ast.AST) -> Iterator[str]:
@@ -102,13 +113,15 @@ def _tuple_fields(node: ast.AST) -> list[ast.Constant]:
 
 
 def _fixed_names(program: Program, tuple_fields: list[ast.Constant]) -> set[str]:
-    fixed = {*port_names(), *program.exported.values()}.union(*map(dir, _PYTHONS_TYPES))
+    fixed = {*port_names(), *program.exported.values(), *_PYTHONS_NAMES}
     fields = set(tuple_fields)
     for module in (program.main, *program.modules):
         faces_outwards = module.name in program.extra or not _is_pure(module)
         for node in ast.walk(module.tree):
             match node:
-                case ast.Constant(str(name)) if node not in fields:
+                case ast.Constant(str(name)) if faces_outwards and node not in fields:
+                    fixed.add(name)
+                case ast.Call(ast.Name("getattr" | "hasattr"), [_, ast.Constant(str(name)), *_]):
                     fixed.add(name)
                 case ast.keyword(name) if name:
                     fixed.add(name)

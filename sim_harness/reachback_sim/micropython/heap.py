@@ -21,13 +21,20 @@ if TYPE_CHECKING:
     from reachback_sim.board import Board
 
 # All that the nRF52840's modules need in order to start: every register reads as "running".
-_ANY_HARDWARE = """\
+# A board collects by itself while it boots. Here that takes two points at which it is safe.
+_PREAMBLE = """\
 import sys
 class _Any:
     def __getitem__(self, *_): return 0x10001
     def __call__(self, *_): return self
     __setitem__ = __getattr__ = __call__
 sys.modules["machine"] = sys.modules["nrf"] = sys.modules["os"] = _Any()
+import reachback_node
+gc.collect()
+def _build(settings, board, app, build=reachback_node.build):
+    gc.collect()
+    return build(settings, board, app)
+reachback_node.build = _build
 """
 _UNUSED_ADDRESSES = 0x4000
 _PUSH_WITHIN_S = 600
@@ -47,7 +54,7 @@ class HeapProcess(WasiProcess):
     extra_modules = (SELFTEST,)  # as `flash` has it
     heap_size = "96K"
     steps_per_collection = 0
-    preamble = _ANY_HARDWARE
+    preamble = _PREAMBLE
 
     def __init__(self, settings: dict[str, Any], board: Board, app: AppSource | None) -> None:
         super().__init__(settings, board, app)

@@ -33,7 +33,7 @@ _BLOCK_BYTES = 16
 # In a generator, the frame of `main.py` is one that the WASI build's collector can find.
 _IN_A_GENERATOR = """\
 def _main():
-    global board, node, values
+    global board, gc, node, values
 {main}
     yield
 import gc
@@ -239,8 +239,8 @@ class WasiProcess(UnixProcess):
 
     def _files(self, settings: dict[str, Any], app: AppSource | None) -> dict[str, bytes]:
         files = super()._files(settings, app)
-        main = indent(files["main.py"].decode(), "    ")
-        files["main.py"] = (self.preamble + _IN_A_GENERATOR.format(main=main)).encode()
+        main = indent(self.preamble + files["main.py"].decode(), "    ")
+        files["main.py"] = _IN_A_GENERATOR.format(main=main).encode()
         return files
 
     def _command(self, flash: Path) -> list[str]:
