@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from reachback.image.merging import Program
-from reachback.image.modules import PACKAGE, port_names
+from reachback.image.modules import port_names
 
 _INIT = "__init__"
 
@@ -24,12 +24,14 @@ def release_boot_code(program: Program) -> list[ast.stmt]:
     )
     released = _only_for_a_boot(program)
     names = ", ".join(place for place in released if place.isidentifier())
-    modules = "__import__('sys').modules"
     declaration, *afterwards = ast.parse(
         f"global {names}\n"
         # Not `del`: a class of MicroPython's holds on to the value of a deleted attribute.
         f"{' = '.join(released)} = None\n"
-        f"for name in {[PACKAGE, *program.aliases]}: del {modules}[name]"
+        "modules = __import__('sys').modules\n"
+        "this = modules[__name__]\n"
+        "for name in list(modules):\n"
+        "    if modules[name] is this: del modules[name]"
     ).body
     for node in (node for each in afterwards for node in ast.walk(each)):
         node.lineno = 0  # type: ignore[attr-defined]
