@@ -77,6 +77,11 @@ class EnergyRouter:
         self.refused = False
         self.work = 0
 
+    def make_room(self, nodes: int) -> None:
+        self._unreached = [_LONGEST] * nodes
+        self._weight = [_LONGEST] * nodes
+        self._before = [0] * nodes
+
     def least_energy_path(self, edges: "Edges", src: int, dst: int) -> "list[int] | None":
         self.refused = False
         self.work = 0
@@ -143,8 +148,7 @@ class EnergyRouter:
         """Dijkstra's algorithm, over the edges that leave their sender `reserve` or more."""
         unit_bits = None
         if len(self._unreached) != len(edges):
-            self._unreached = [_LONGEST] * len(edges)
-            self._before = [src] * len(edges)
+            self.make_room(len(edges))
         weight, before, frontier, spare = self._weight, self._before, self._frontier, self._spare
         while True:
             weight[:] = self._unreached

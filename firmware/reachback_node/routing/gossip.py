@@ -12,7 +12,6 @@ from ..wire import WireError
 from ..wire.frame import MAX_ADVERT
 from ..wire.records import (
     ENERGY,
-    EVERYWHERE,
     HOPS_AT,
     LINKS,
     SUBJECT_AT,
@@ -38,8 +37,15 @@ class Gossip:
         self.changed = 0  # a bit for each kind; the reader clears it
         self._digest = 0
         self._fresh: "list[int]" = []  # kind << 20 | subject << 4 | repeats left
-        self._turn = 0
+        self._turn = 0  # kind << 16 | subject, of the record repeated last
         self._busy_rounds = 0
+
+    def make_room(self, kind: int) -> None:
+        """At boot: later the heap may have no gap for so large a table. A dict never shrinks."""
+        for subject in range(MAX_NODES):
+            self.records[kind][subject] = b""
+        for subject in range(MAX_NODES):
+            del self.records[kind][subject]
 
     def busy(self) -> bool:
         return self._busy_rounds > 0 or len(self._fresh) > 0
@@ -98,16 +104,23 @@ class Gossip:
             if news & 0xF > 1:
                 self._fresh.append(news - 1)
         if self._busy_rounds:
-            known = sorted(
-                record
-                for records in self.records.values()
-                for record in records.values()
-                if record[HOPS_AT] == EVERYWHERE
-            )
-            for _ in known:
-                record = known[self._turn % len(known)]
+            for _ in range(len(self.records[LINKS]) + len(self.records[ZONE])):
+                turn = self._turn_after(self._turn) or self._turn_after(0)
+                record = self.records[turn >> 16][turn & 0xFFFF]
                 if len(advert) + len(record) > MAX_ADVERT:
                     break
                 advert += record
-                self._turn = (self._turn + 1) & 0xFFFF
+                self._turn = turn
         return advert
+
+    def _turn_after(self, turn: int) -> int:
+        """The next record of those that go everywhere, or 0."""
+        for kind in (LINKS, ZONE):
+            after = turn - (kind << 16)
+            least = 0x10000
+            for subject in self.records[kind]:
+                if after < subject < least:
+                    least = subject
+            if least < 0x10000:
+                return kind << 16 | least
+        return 0

@@ -15,7 +15,7 @@ from .energy_paths import EnergyRouter
 from .gossip import Gossip
 from .order import by_path_cost
 from .peers import HOP_STEP, NO_HOP, REFUSED, Peers
-from .view import View
+from .view import PLACES, View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ _ENERGY_HOPS = const(2)
 _FLOOD_ROUNDS = const(10)
 _MOST_FOLLOWED = const(5)
 _WATCH_ROUNDS = const(4)
+_NOT_YET = const(-1)
 
 
 class Scheme:
@@ -47,9 +48,12 @@ class Scheme:
         self.peers = node.uplink.peers = Peers(node, self)
         self.frame = -1
         self.adjacent: "list[int]" = []
-        self.hops: "dict[int, int]" = {}
-        self._least_hops: "dict[int, int]" = {}
+        # By the destination's number in the view.
+        self.hops = [_NOT_YET] * PLACES
+        self._least_hops = [_NOT_YET] * PLACES
         self._view = View(node.charge.units_per_mc())
+        self._router.make_room(PLACES)
+        self.gossip.make_room(wire.LINKS)
         self._is_view_stale = True
         self._links: "list[tuple[int, int]]" = []
         self._own_record = b""
@@ -61,6 +65,8 @@ class Scheme:
             from .zones import Zones
 
             self._zones = Zones(self)
+        else:
+            self.gossip.make_room(wire.ENERGY)
 
     def advert(self) -> bytes:
         return self.gossip.advert()
@@ -93,10 +99,10 @@ class Scheme:
                 gossip.offer(self.energy_record(_ENERGY_HOPS))
                 gossip.stir(_FLOOD_ROUNDS)
         if gossip.changed & 1 << wire.LINKS:
-            self._forget_view()
+            self._is_view_stale = True
             self._find_adjacent()
         elif gossip.changed:
-            self.hops.clear()
+            _forget(self.hops)
         gossip.changed = 0
         if self._zones:
             self._zones.begin_round()
@@ -116,9 +122,11 @@ class Scheme:
         lost = [each.address for each in node.neighbours.all if each.lost and each.pinned]
         if lost != self._lost:
             self._lost = lost
-            self._forget_view()
+            self._is_view_stale = True
         if self._is_view_stale:
             self._is_view_stale = False
+            _forget(self.hops)
+            _forget(self._least_hops)
             self._view.fill(self.gossip.records[wire.LINKS], node.settings.address, lost)
             node.searched(self._view.link_count)
         return self._view
@@ -126,16 +134,19 @@ class Scheme:
     def hop(self, destination: int) -> int:
         """The next hop and the length of the path by OML or CMAX, as far as we know it."""
         view = self.view()
-        if destination not in self.hops and view.number(destination) >= 0:
+        other = view.number(destination)
+        if other < 0:
+            return NO_HOP
+        if self.hops[other] == _NOT_YET:
             if self._zones:
-                return self._zones.ask(destination)
+                return self._zones.ask(destination, other)
             energies = self.gossip.records[wire.ENERGY]
             for number in range(view.sink):
                 record = energies.get(view.addresses[number])
                 level = view.units(wire.parse_energy(record)) if record else view.current[number]
                 view.levels[number] = min(level, view.initial[number])
-            self.hops[destination] = self.work_out(self.node.settings.address, destination)
-        return self.hops.get(destination, NO_HOP)
+            self.hops[other] = self.work_out(self.node.settings.address, destination)
+        return self.hops[other]
 
     def work_out(self, src: int, dst: int) -> int:
         """By the levels that the caller has just put in the view."""
@@ -153,20 +164,15 @@ class Scheme:
     def least_energy_hop(self, destination: int) -> int:
         """The next hop and the weight of the least-energy path."""
         view = self.view()
-        if destination not in self._least_hops:
-            own, other = view.number(self.node.settings.address), view.number(destination)
-            if own < 0 or other < 0 or own == other:
-                return NO_HOP
+        own, other = view.number(self.node.settings.address), view.number(destination)
+        if own < 0 or other < 0 or own == other:
+            return NO_HOP
+        if self._least_hops[other] == _NOT_YET:
             path = self._router.least_energy_path(view.edges, own, other)
             self.node.searched(self._router.work)
             hop = view.addresses[path[1]] * HOP_STEP + view.weight(path) if path else NO_HOP
-            self._least_hops[destination] = hop
-        return self._least_hops[destination]
-
-    def _forget_view(self) -> None:
-        self._is_view_stale = True
-        self.hops.clear()
-        self._least_hops.clear()
+            self._least_hops[other] = hop
+        return self._least_hops[other]
 
     # Our own links
 
@@ -222,12 +228,13 @@ class Scheme:
         own = self.node.settings.address
         adjacent = [address for address, _ in self._links]
         records = self.gossip.records[wire.LINKS]
-        for address in sorted(records):
+        for address in records:
             record = records[address]
             for at in range(wire.LINKS_AT, len(record), wire.LINK_BYTES):
                 if wire.word_at(record, at) == own and address not in adjacent:
                     adjacent.append(address)
         self.node.searched(len(records))
+        adjacent.sort()  # a dict's order differs between interpreters
         self.adjacent = adjacent
         self.node.uplink.pin_next_hops()
 
@@ -241,6 +248,11 @@ class Scheme:
             for _ in near[:count]:
                 self._turn = (self._turn + 1) & 0xFFFF
                 near[self._turn % len(near)].followed = True
+
+
+def _forget(hops: "list[int]") -> None:
+    for number in range(PLACES):
+        hops[number] = _NOT_YET
 
 
 def _weight(neighbour: "Neighbour") -> int:

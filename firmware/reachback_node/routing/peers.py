@@ -40,7 +40,8 @@ class Peers:
         self._node = node
         self._scheme = scheme
         self._expires_slots = node.schedule.rounds(_EXPIRES_S) * node.schedule.slots
-        self._seen = b""
+        self._seen = bytearray(_REMEMBERED * _IDENTITY_BYTES)
+        self._oldest_at = 0
         self._arrived: "bytes | None" = None
         self.failure = ""  # why the packet routed last has to be dropped, if it has
 
@@ -93,7 +94,8 @@ class Peers:
         identity = packet[:_IDENTITY_BYTES]
         if self._seen.find(identity) % _IDENTITY_BYTES == 0:
             return
-        self._seen = self._seen[(1 - _REMEMBERED) * _IDENTITY_BYTES :] + identity
+        self._seen[self._oldest_at : self._oldest_at + _IDENTITY_BYTES] = identity
+        self._oldest_at = (self._oldest_at + _IDENTITY_BYTES) % len(self._seen)
         data = packet[UP_HEADER_BYTES + 2 :]
         if fields[0] == PEER:
             if node.board.trace:

@@ -5,44 +5,45 @@ from array import array
 from ..wire import records as wire
 from ..wire.frame import NOBODY
 from .energy_paths import MAINS, least_weight
+from .gossip import MAX_NODES
 from .peers import HOP_STEP
+
+PLACES = MAX_NODES + 1
 
 
 class View:
     """A link counts both ways if either end has chosen it, unless either has found it down.
 
     The unit of energy is an eighth of a perfect hop, so a link's weight is also its cost. Nodes
-    are numbered by their place in `addresses`, where the sink comes last. The lists are filled
-    anew and never replaced, because the heap has no room for an old view beside a new one.
+    are numbered by their place in `addresses`, where the sink follows the others. The lists are
+    made at boot and filled anew, because later the heap may have no gap for one.
     """
 
     def __init__(self, units_per_mc: int) -> None:
         self._units_per_mc = units_per_mc
-        self.addresses: "list[int]" = []
-        self.edges: "list[array[int]]" = []
-        self.initial: "list[int]" = []
-        self.current: "list[int]" = []  # as each node said when it chose its links
-        self.levels: "list[int]" = []  # for the caller to fill, with what it knows better
+        self._no_edges = array("H")
+        self.addresses = [NOBODY] * PLACES
+        self.edges = [self._no_edges] * PLACES
+        self.initial = [MAINS] * PLACES
+        self.current = [MAINS] * PLACES  # as each node said when it chose its links
+        self.levels = [MAINS] * PLACES  # for the caller to fill, with what it knows better
         self.sink = self.link_count = self.edition = 0
 
     def fill(self, records: "dict[int, bytes]", own: int, lost: "list[int]") -> None:
         """From the records of links, which only grow in number. We send to none in `lost`."""
         self.edition = (self.edition + 1) & 0xFFFF
-        self.sink = sink = len(records)
-        self.link_count = 0
+        self.link_count = sink = 0
         addresses = self.addresses
-        addresses.clear()
-        addresses.extend(records)
+        nothing = self._no_edges
+        for address in records:
+            addresses[sink] = address
+            if self.edges[sink] is nothing:
+                self.edges[sink] = array("H")
+            self.edges[sink][:] = nothing
+            sink += 1
+        self.sink = sink
+        addresses[sink] = NOBODY
         addresses.sort()
-        addresses.append(NOBODY)
-        nothing = array("H")
-        for out in self.edges:
-            out[:] = nothing
-        while len(self.edges) <= sink:
-            self.edges.append(array("H"))
-            self.initial.append(MAINS)
-            self.current.append(MAINS)
-            self.levels.append(MAINS)
         for number in range(sink):
             record = records[addresses[number]]
             battery_mc = wire.charge_at(record, wire.BATTERY_AT)

@@ -11,6 +11,7 @@ from ..compat import const
 from ..wire import records as wire
 from ..wire.frame import NOBODY
 from .peers import HOP_STEP, NO_HOP
+from .view import PLACES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class Zones:
         self._scheme = scheme
         self._address = scheme.node.settings.address
         self._edition = -1  # of the view that the zones were cut from
-        self._zone_of: "list[int]" = []  # by node number: the zone's lowest address
+        self._zone_of = [NOBODY] * PLACES  # by node number: the zone's lowest address
         self._left_mc: "dict[int, int]" = {}
         self._reported = (-1, NOBODY)
         self._gather_rounds = self._rest_rounds = 0
@@ -61,20 +62,21 @@ class Zones:
                 return
             self._reported = (scheme.frame, host)
 
-    def ask(self, destination: int) -> int:
+    def ask(self, destination: int, number: int) -> int:
         scheme = self._scheme
         if scheme.gossip.busy() or self._zone(self._address) == NOBODY:
             return NO_HOP
         host = self.host()
         if host == self._address:
             self._set_levels()
-            scheme.hops[destination] = scheme.work_out(host, destination)
-        elif not self._rest_rounds and scheme.peers.tell(
+            scheme.hops[number] = scheme.work_out(host, destination)
+            return scheme.hops[number]
+        if not self._rest_rounds and scheme.peers.tell(
             host, wire.pack_record(wire.ASK, destination, 0, 0)
         ):
             self._rest_rounds = _ASK_GAP_ROUNDS
-            scheme.hops[destination] = NO_HOP
-        return scheme.hops.get(destination, NO_HOP)
+            scheme.hops[number] = NO_HOP
+        return NO_HOP
 
     def on_told(self, sender: int, record: bytes) -> None:
         scheme = self._scheme
@@ -87,9 +89,11 @@ class Zones:
             if hop != NO_HOP:
                 body = wire.pack_route(hop // HOP_STEP, hop % HOP_STEP)
                 scheme.peers.tell(sender, wire.pack_record(wire.ROUTE, subject, 0, 0, body))
-        elif kind == wire.ROUTE and subject in scheme.hops:
+        elif kind == wire.ROUTE:
+            number = scheme.view().number(subject)
             next_hop, length = wire.parse_route(record)
-            scheme.hops[subject] = next_hop * HOP_STEP + length
+            if number >= 0 and scheme.hops[number] >= 0:  # else the view has changed since we asked
+                scheme.hops[number] = next_hop * HOP_STEP + length
 
     def _announce(self) -> None:
         scheme = self._scheme
@@ -128,14 +132,15 @@ class Zones:
         view = self._scheme.view()
         if view.edition != self._edition:
             self._edition = view.edition
-            self._zone_of = _cut(view)
+            _cut(view, self._zone_of)
             self._scheme.node.searched(view.link_count)
-        return self._zone_of[view.number(address)]  # the last, the sink's, if unknown
+        return self._zone_of[view.number(address)]  # the last place is in no zone
 
 
-def _cut(view: "View") -> "list[int]":
+def _cut(view: "View", zone_of: "list[int]") -> None:
     """Grow each zone breadth first from the lowest address that is still free."""
-    zone_of = [NOBODY] * len(view.addresses)
+    for number in range(view.sink):
+        zone_of[number] = NOBODY
     for seed in range(view.sink):
         if zone_of[seed] == NOBODY:
             members = [seed]
@@ -150,4 +155,3 @@ def _cut(view: "View") -> "list[int]":
                     ):
                         zone_of[other] = zone_of[seed]
                         members.append(other)
-    return zone_of

@@ -31,9 +31,9 @@ _APPLICATIONS_CALLS = ("read", "send")
 _SPREAD = 64  # names for all attributes: few enough to take one byte each in the code
 # Every MicroPython has these in flash, so they cost nothing where the firmware has no use for them.
 _FREE_NAMES = """
-    ArithmeticError AssertionError AttributeError EOFError Ellipsis GeneratorExit IndentationError
-    IndexError LookupError MemoryError NameError NoneType OverflowError StopIteration SyntaxError
-    TypeError ZeroDivisionError args bytecode callable chr classmethod const copy dir endswith eval
+    ArithmeticError AttributeError EOFError Ellipsis GeneratorExit IndentationError
+    IndexError LookupError MemoryError NameError NoneType OverflowError SyntaxError
+    TypeError ZeroDivisionError args bytecode callable chr classmethod copy dir endswith eval
     exec globals hash id isalpha isdigit islower isspace issubclass isupper iter keys locals lower
     lstrip main micropython object ord popitem pow readline replace rfind rindex rsplit rstrip sep
     setattr setdefault split startswith staticmethod strip throw tuple update upper zip
