@@ -10,9 +10,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import subprocess
-import sys
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -27,9 +24,9 @@ from reachback.image import build_image
 from reachback.node_settings import node_settings
 from reachback_node.wire.frame import TAG_BYTES, cipher_blocks
 from reachback_sim.emulation import Emulation
-from reachback_sim.micropython import wasi
 from reachback_sim.micropython.heap import busiest_relay
 from reachback_sim.micropython.metering import MeteredProcess, Step, Work
+from reachback_sim.micropython.process import run_on_wasi
 
 NETWORK = "disc:50"
 WARM_UP_S = 600
@@ -129,8 +126,8 @@ def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
 def driver_work(profile: RadioBoard) -> dict[str, dict[str, int]]:
     settings = node_settings(profile, address=1, key=bytes(16))
     files = build_image(settings, extra_modules=["reachback_node.ccm"])
-    files["run.py"] = Path(__file__).with_name("driver_work.py").read_bytes()
-    work: dict[str, dict[str, int]] = json.loads(run_with_fuel(files))
+    files["main.py"] = Path(__file__).with_name("driver_work.py").read_bytes()
+    work: dict[str, dict[str, int]] = json.loads(run_on_wasi(files, "1M", counts_fuel=True))
     return work
 
 
@@ -211,19 +208,10 @@ print(round(time.ticks_diff(time.ticks_us(), start) / result()[0]))
 """
 
 
-def run_with_fuel(files: dict[str, bytes]) -> str:
-    """Return the last line that `run.py` prints."""
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in files.items():
-            Path(folder, name).write_bytes(content)
-        command = [sys.executable, wasi.__file__, "--fuel", folder, "-X", "heapsize=1M", "run.py"]
-        return subprocess.check_output(command, text=True, timeout=120).splitlines()[-1]
-
-
 def calibrate(checkout: Path) -> None:
     for name, recorded in FUEL_PER_UNIT.items():
         source = (checkout / "tests" / "perf_bench" / f"{name}.py").read_bytes()
-        counted = run_with_fuel({"run.py": source + _TIMED_RUN.encode()})
+        counted = run_on_wasi({"main.py": source + _TIMED_RUN.encode()}, "1M", True).split()[-1]
         print(f"{name}: {counted} fuel a unit, recorded as {recorded}")
 
 

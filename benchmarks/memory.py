@@ -1,47 +1,111 @@
-"""Measures a busy relay's heap on the 32-bit MicroPython, under each kind of routing.
+"""Runs a relay of a 50-node network in a 96 KB heap, under every routing.
 
-python benchmarks/memory.py
+python benchmarks/memory.py [--frames N] [CASE ...]
 
-One neighbour of the sink runs on the WASI build, and the rest of a 65-node disc on CPython. The
-figure is the heap in use after a collection, code included, at its highest over 40 minutes. The
-baseline is the same relay under mrhof.
+The relay runs its image, with the nRF52840's board and driver, on the 32-bit WASI build. The other
+nodes run on CPython. `docs/budgets.md` explains the columns. The baseline is the relay under mrhof.
 """
 
 from __future__ import annotations
 
+import argparse
+import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from statistics import fmean
 
-from reachback.deploy import deploy, hop_counts
-from reachback.routings import RoutingOptions
+from reachback.deploy import deploy
+from reachback.errors import ReachbackError
+from reachback.routings import ANY_TO_ANY, HOST_ROUTINGS, ROUTINGS, RoutingOptions
+from reachback_node.link.neighbours import MAX_NEIGHBOURS
+from reachback_sim.applications import load_app
 from reachback_sim.emulation import Emulation
-from reachback_sim.micropython.process import WasiProcess
+from reachback_sim.micropython.heap import (
+    HeapProcess,
+    HeapSample,
+    busiest_relay,
+    dense_network,
+    flashed_heap_bytes,
+    push_largest_table,
+)
 
-CASES = {
-    "mrhof": ("mrhof", RoutingOptions()),
-    "lp": ("lp", RoutingOptions()),
-    "least-max": ("least-max", RoutingOptions()),
-    "hr-enr with a deadline": ("hr-enr", RoutingOptions(max_delay_s=30)),
-    "oml": ("oml", RoutingOptions()),
-    "oml in zones": ("oml", RoutingOptions(form="zones")),
+HEAP_BYTES = 96 * 1024
+SETTLING_S = 1200
+CASES = {routing: (routing, RoutingOptions()) for routing in ROUTINGS} | {
+    "hr-enr+deadline": ("hr-enr", RoutingOptions(max_delay_s=30)),
+    "oml+zones": ("oml", RoutingOptions(form="zones")),
+    "cmax+zones": ("cmax", RoutingOptions(form="zones")),
 }
+COLUMNS = ("ran in", "pipes", "booted", "fullest", "garbage", "growth")
 
 
-def most_heap_bytes(case: str) -> int:
+def run(case: str, frames: int, heap_bytes: int) -> tuple[list[HeapSample], list[HeapSample]]:
+    """Return all samples, and those of the last `frames` frames before a table is pushed."""
     routing, options = CASES[case]
-    deployment = deploy("disc:65")
-    relay = next(node for node, hops in hop_counts(deployment).items() if hops == 1)
-    with Emulation(deployment, routing, options=options) as emulation:
-        board = emulation.boards[relay]
-        board.interpreter = WasiProcess
-        most = 0
-        for minute in range(1, 41):
-            emulation.run_until(60 * minute)
-            assert isinstance(board.firmware, WasiProcess)
-            most = max(most, board.firmware.heap_bytes())
-    return most
+    traffic = "any-to-any" if routing in ANY_TO_ANY else "to-sink"
+    with Emulation(deploy(dense_network()), routing, options=options, traffic=traffic) as emulation:
+        relay = busiest_relay(emulation)
+        relay.interpreter = type("Sized", (HeapProcess,), {"heap_size": str(heap_bytes)})
+        emulation.run_until(SETTLING_S if frames else 20)
+        node = relay.firmware
+        assert isinstance(node, HeapProcess)
+        first, last_frame = len(node.samples), node.frames + frames
+        while node.frames < last_frame:
+            emulation.run_until(emulation.now_s + 60)
+        steady = node.samples[first:]
+        if frames and (options.max_delay_s or routing in (*HOST_ROUTINGS, "mrhof", "min-hop")):
+            for _ in range(2):  # the second arrives beside the first
+                push_largest_table(emulation, relay, with_cells=bool(options.max_delay_s))
+        return node.samples, steady
+
+
+def measure(case: str, frames: int) -> tuple[bool, str]:
+    """Return whether the node's own share fits, and the row of the table."""
+    routing, options = CASES[case]
+    traffic = "any-to-any" if routing in ANY_TO_ANY else "to-sink"
+    emulation = Emulation(deploy(dense_network()), routing, options=options, traffic=traffic)
+    booted = flashed_heap_bytes(busiest_relay(emulation).settings, load_app(None, traffic))
+    pipes = run(case, 0, 2 * HEAP_BYTES)[0][0].live_bytes - booted
+    for heap_bytes in (HEAP_BYTES, HEAP_BYTES + pipes):
+        try:
+            samples, steady = run(case, frames, heap_bytes)
+            break
+        except ReachbackError as error:
+            if "MemoryError" not in str(error):
+                raise
+    else:
+        return False, f"{case:16} does not fit"
+    if max(each.neighbours for each in samples) < MAX_NEIGHBOURS:
+        raise ReachbackError(f"Under {case}, the relay's table of neighbours did not fill.")
+    fifth = [each.live_bytes for each in steady[: len(steady) // 5]]
+    sizes = (
+        heap_bytes,
+        pipes,
+        booted,
+        max(each.live_bytes for each in samples) - pipes,
+        max(each.used_bytes - each.live_bytes for each in samples),
+        fmean(each.live_bytes for each in steady[-len(fifth) :]) - fmean(fifth),
+    )
+    return True, f"{case:16}" + "".join(f"{size / 1024:9.1f}" for size in sizes)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--frames", type=int, default=10_000, help="after the network has settled")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}: choose from {', '.join(CASES)}")
+    print(f"{'KiB':16}" + "".join(f"{name:>9}" for name in COLUMNS), flush=True)
+    all_fit = True
+    with ProcessPoolExecutor() as pool:
+        for fits, row in pool.map(
+            partial(measure, frames=arguments.frames), arguments.cases or CASES
+        ):
+            print(row, flush=True)
+            all_fit &= fits
+    sys.exit(not all_fit)
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as pool:
-        for name, heap_bytes in zip(CASES, pool.map(most_heap_bytes, CASES), strict=True):
-            print(f"{name}: {heap_bytes / 1024:.0f} KiB", flush=True)
+    main()

@@ -16,27 +16,52 @@ from reachback.image.modules import port_names
 _INIT = "__init__"
 
 
+# It takes the place of `build`. Not `del` for a function: a class of MicroPython's holds on to
+# the value of a deleted attribute. The module leaves `sys.modules`, so a later import is whole.
+_BUILD = """\
+def {build}(settings, board, app):
+    global {names}
+    {before} = None
+    __import__('gc').collect()
+    node = {original}(settings, board, app)
+    {after} = None
+    {forget}()
+    return node
+def {forget}():
+    modules = __import__('sys').modules
+    this = modules[__name__]
+    for name in list(modules):
+        if modules[name] is this:
+            del modules[name]
+"""
+
+
 def release_boot_code(program: Program) -> list[ast.stmt]:
-    """Return that code. The module also leaves `sys.modules`, so a later import gets a whole one."""
+    """Return that code."""
     build = next(name for name, outside in program.exported.items() if outside == "build")
-    definition = next(
-        node for node in program.nodes() if isinstance(node, ast.FunctionDef) and node.name == build
+    original = f"original_{build}"
+    extra: dict[str, ast.stmt] = {
+        each.name: each
+        for module in program.modules
+        for each in module.tree.body
+        if module.name in program.extra and isinstance(each, ast.FunctionDef | ast.ClassDef)
+    }
+    released = _out_of_reach(program, [])
+    before = [*extra, *_out_of_reach(program, [build])]
+    definition = released[build]
+    assert isinstance(definition, ast.FunctionDef)
+    definition.name = original
+    after = [original, *(place for place in released if place not in before)]
+    source = _BUILD.format(
+        build=build,
+        original=original,
+        forget=f"forget_{build}",
+        names=", ".join(place for place in (*before, *after) if place.isidentifier()),
+        before=" = ".join(before),
+        after=" = ".join(after),
     )
-    released = _only_for_a_boot(program)
-    names = ", ".join(place for place in released if place.isidentifier())
-    declaration, *afterwards = ast.parse(
-        f"global {names}\n"
-        # Not `del`: a class of MicroPython's holds on to the value of a deleted attribute.
-        f"{' = '.join(released)} = None\n"
-        "modules = __import__('sys').modules\n"
-        "this = modules[__name__]\n"
-        "for name in list(modules):\n"
-        "    if modules[name] is this: del modules[name]"
-    ).body
-    for node in (node for each in afterwards for node in ast.walk(each)):
-        node.lineno = 0  # type: ignore[attr-defined]
-    definition.body = [declaration, ast.Try(definition.body, [], [], afterwards, lineno=0)]
-    return list(released.values())
+    program.modules[-1].tree.body += ast.parse(source).body
+    return [*extra.values(), *released.values()]
 
 
 def spell_out_strings(statements: list[ast.stmt]) -> None:
@@ -62,19 +87,16 @@ class _Speller(ast.NodeTransformer):
         return node
 
 
-def _only_for_a_boot(program: Program) -> dict[str, ast.stmt]:
-    """Return the definitions that the running node cannot reach, by where each is kept."""
+def _out_of_reach(program: Program, roots: list[str]) -> dict[str, ast.stmt]:
+    """Return the definitions that neither a running node nor `roots` reach, by where each is kept."""
     unreached: dict[str, dict[str, ast.stmt]] = defaultdict(dict)  # by the name that leads to them
     bases: dict[str, list[str]] = {}
     calls = [each.attr for each in ast.walk(program.main.tree) if isinstance(each, ast.Attribute)]
     wanted = [name for name in (*port_names(), *calls) if name not in program.exported.values()]
+    wanted += roots
     for module in program.modules:
-        for statement in module.tree.body:
+        for statement in module.tree.body if module.name not in program.extra else ():
             match statement:
-                case ast.FunctionDef(name=name) | ast.ClassDef(name=name) if (
-                    module.name in program.extra
-                ):
-                    unreached[""][name] = statement
                 case ast.Assign([ast.Name(name)], ast.Dict() as table):
                     unreached[name][name] = statement
                     wanted += _mentions(table)

@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from reachback.deploy import hop_counts
 from reachback.errors import ReachbackError
 from reachback.flashing.bench import MODULE as SELFTEST
+from reachback.image import build_image
+from reachback.network import Link, Network, Node
 from reachback_node.wire.packet import TABLE, down_room, pack_down
 from reachback_node.wire.table import MAX_ENTRIES, Cell, Entry, pack_fragments
 from reachback_sim.applications import AppSource
 from reachback_sim.emulation import Emulation
 from reachback_sim.interpreters import InProcess
 from reachback_sim.micropython import piped_board as piped
-from reachback_sim.micropython.process import Call, WasiProcess
+from reachback_sim.micropython.process import Call, WasiProcess, main_for_wasi, run_on_wasi
 
 if TYPE_CHECKING:
     from reachback_sim.board import Board
 
 # All that the nRF52840's modules need in order to start: every register reads as "running".
-# A board collects by itself while it boots. Here that takes two points at which it is safe.
+# A board collects by itself while it boots. Here that must wait until the import is done.
 _PREAMBLE = """\
 import sys
 class _Any:
@@ -31,10 +33,14 @@ class _Any:
 sys.modules["machine"] = sys.modules["nrf"] = sys.modules["os"] = _Any()
 import reachback_node
 gc.collect()
-def _build(settings, board, app, build=reachback_node.build):
-    gc.collect()
-    return build(settings, board, app)
-reachback_node.build = _build
+"""
+# Ends the real board's run at the first register that the node reads.
+_UNTIL_BUILT = """\
+def _read(*_):
+    if "node" in globals():
+        sys.exit(print(gc.mem_alloc()))
+    return 0x10001
+_Any.__getitem__ = _read
 """
 _UNUSED_ADDRESSES = 0x4000
 _PUSH_WITHIN_S = 600
@@ -69,6 +75,23 @@ class HeapProcess(WasiProcess):
         while (call := super()._next_call()).code == piped.MEASURED:
             self.samples.append(HeapSample(self.frames, call.first, call.second, call.third))
         return call
+
+
+def flashed_heap_bytes(settings: dict[str, Any], app: AppSource) -> int:
+    """Return the heap after the boot of the very image that `flash` writes, with no pipes."""
+    files = build_image(settings, app.source, extra_modules=[SELFTEST])
+    main = main_for_wasi(_PREAMBLE + _UNTIL_BUILT, files["main.py"])
+    return int(run_on_wasi(files | {"main.py": main}, "1M"))
+
+
+def dense_network() -> Network:
+    """Return 50 nodes, of which node 1 hears 40 and relays for those that the sink cannot hear."""
+    near, far = range(1, 9), range(9, 50)
+    pairs = [(0, node) for node in near] + [(1, node) for node in range(2, 41)]
+    pairs += [(node, near[1 + node % 7]) for node in far]
+    pairs += [(node, node - step) for node in far for step in (1, 2, 5) if node - step in far]
+    links = {pair: Link(0.9) for one, other in pairs for pair in ((one, other), (other, one))}
+    return Network("dense", {node: Node(node) for node in range(50)}, links, default_sink=0)
 
 
 def busiest_relay(emulation: Emulation) -> Board:

@@ -62,8 +62,8 @@ class Step:
 
 class MeteredProcess(WasiProcess):
     board_modules = (metered.__name__, piped.__name__)
-    launcher_options = ("--fuel",)
-    heap_size = "512K"  # the least that an official build of a supported board has
+    counts_fuel = True
+    heap_size = "192K"  # the least that an official build of a supported board has
     steps_per_collection = 0
     garbage_per_collection_bytes = 16 * 1024
 
