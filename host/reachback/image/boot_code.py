@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from reachback.image.merging import Program
-from reachback.image.modules import port_names
+from reachback.image.modules import Module, port_names
 
 _INIT = "__init__"
 
@@ -60,7 +60,7 @@ def release_boot_code(program: Program) -> list[ast.stmt]:
         before=" = ".join(before),
         after=" = ".join(after),
     )
-    program.modules[-1].tree.body += ast.parse(source).body
+    program.modules.append(Module("linker", "linker.py", ast.parse(source)))
     return [*extra.values(), *released.values()]
 
 
@@ -88,7 +88,7 @@ class _Speller(ast.NodeTransformer):
 
 
 def _out_of_reach(program: Program, roots: list[str]) -> dict[str, ast.stmt]:
-    """Return the definitions that neither a running node nor `roots` reach, by where each is kept."""
+    """Return the definitions that neither a running node nor `roots` reach, by their places."""
     unreached: dict[str, dict[str, ast.stmt]] = defaultdict(dict)  # by the name that leads to them
     bases: dict[str, list[str]] = {}
     calls = [each.attr for each in ast.walk(program.main.tree) if isinstance(each, ast.Attribute)]

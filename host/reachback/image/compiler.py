@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 import subprocess
 import tempfile
@@ -41,9 +42,10 @@ def compile_module(source: str, name_in_tracebacks: str) -> bytes:
 
 
 def compile_app(source: bytes) -> bytes:
-    """The file may be saved in any way that CPython reads. MicroPython itself needs plain UTF-8."""
+    """The file may be saved as UTF-16, or in any way that CPython reads."""
     try:
-        text = decode_source(source)
+        is_utf16 = source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = decode_source(source.decode("utf-16").encode() if is_utf16 else source)
     except (SyntaxError, UnicodeError, LookupError):
         raise InputError("it is not UTF-8 text", "Save it as UTF-8", _APP_FILE) from None
     try:

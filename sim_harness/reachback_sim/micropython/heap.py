@@ -30,6 +30,7 @@ class _Any:
     def __getitem__(self, *_): return 0x10001
     def __call__(self, *_): return self
     __setitem__ = __getattr__ = __call__
+    urandom = bytes
 sys.modules["machine"] = sys.modules["nrf"] = sys.modules["os"] = _Any()
 import reachback_node
 gc.collect()
