@@ -148,7 +148,7 @@ def test_a_radio_slower_than_its_profile_is_started_sooner(bench, name):
         return [life.send(radio, READY_S + turn, channel=11 + turn) for turn in range(6)]
 
     profile = load_board(name)
-    hasty_us = profile.timing.radio_start_us // 2
+    hasty_us = {"nrf52840": 200, "xbee3": 9000, "mrf24j40": 5000}[profile.chip]
     hasty = replace(profile, timing=replace(profile.timing, radio_start_us=hasty_us))
     outcomes = bench.run(hasty, program)
     assert outcomes[0] == LATE and outcomes[-2:] == [30, 30]

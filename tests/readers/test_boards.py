@@ -108,3 +108,8 @@ def test_every_shipped_current_says_where_it_comes_from():
     for path in shipped("boards").glob("*.toml"):
         for current in tomllib.loads(path.read_text("utf-8")).get("current_ua", {}).values():
             assert current["basis"] in ("data sheet", "measured", "assumed") and current["source"]
+
+
+def test_boards_with_one_chip_have_the_same_times():
+    names = ("nrf52840-dk", "nrf52840-dongle", "xiao-nrf52840")
+    assert len({load_board(name).timing for name in names}) == 1

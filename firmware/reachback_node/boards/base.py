@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _BOOT_PAUSE_MS = const(3000)
 _RESTART_PAUSE_S = const(30)  # a failure at every boot must not wear out the battery or the flash
-_LITTER_BYTES = const(8192)  # ample for one frame, whose cipher leaves up to 3 KB behind
+_LITTER_BYTES = const(8192)  # ample for what one frame leaves behind
 _LONGEST_NAP_US = const(1_000_000)
 
 

@@ -3,6 +3,7 @@
 import gc
 import json
 import sys
+from array import array
 from binascii import crc32, unhexlify
 
 TYPE_CHECKING = False
@@ -87,9 +88,18 @@ def heap_bytes() -> int:
     return int(gc.mem_alloc())  # type: ignore[attr-defined]
 
 
+def _serve_arrays(part: "Any") -> None:
+    """The core, too, takes addresses: of arrays, to see them as bytes. It needs the real ones."""
+    real, taped = __import__("uctypes"), part.addressof
+    part.addressof = lambda buffer: (real.addressof if type(buffer) is array else taped)(buffer)
+    part.bytearray_at = real.bytearray_at
+
+
 gc.disable()
 for _name in json.loads(_tape.readline()):
     _module = _Part(_name)
     for _own in {"time": ("ticks_add", "ticks_diff"), "os": ("rename",)}.get(_name, ()):
         setattr(_module, _own, getattr(__import__(_name), _own))
+    if _name == "uctypes":
+        _serve_arrays(_module)
     sys.modules[_name] = _module  # type: ignore[assignment]
