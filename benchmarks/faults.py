@@ -10,21 +10,21 @@ end, or from when the reading was taken if that is later, until it is stored.
 from __future__ import annotations
 
 import argparse
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from lifetime import SINKS
-
 from reachback.coordinator import Reading
 from reachback.deploy import deploy, hop_counts
+from reachback.network import NodeId
 from reachback_sim.emulation import Emulation
 from reachback_sim.faults import schedule_faults
 from reachback_sim.scoring import Scorer
 
+SINKS = {"grenoble-2018": 0, "grenoble-2017": 48}
 START_S = 3900
 # {0} to {4} are the busiest relays, {child} the busiest child of the first, and {sink} the sink.
 CASES = {
@@ -64,11 +64,11 @@ def measure(data: Path, network: str, seed: int, case: str) -> Outcome:
         emulation.run_until(3600)
         scorer = Scorer(emulation)
         emulation.run_until(START_S - 1)
-        received: Counter[object] = Counter()
+        received: dict[NodeId, float] = defaultdict(float)
         flows = scorer.result().flows
         for flow in flows:
             received[flow.dst] += flow.rate * (flow.dst != deployment.sink)
-        relays = [node for node, _ in received.most_common(5)]
+        relays = sorted(received, key=received.__getitem__, reverse=True)[:5]
         child = max((flow for flow in flows if flow.dst == relays[0]), key=lambda f: f.rate).src
         texts = [text.format(*relays, sink=deployment.sink, child=child) for text in faults]
         schedule_faults(emulation, texts, 7200)
@@ -104,7 +104,7 @@ def measure(data: Path, network: str, seed: int, case: str) -> Outcome:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--networks", nargs="+", default=["grenoble-2018", "grenoble-2017"])
+    parser.add_argument("--networks", nargs="+", choices=SINKS, default=list(SINKS))
     parser.add_argument("--seeds", nargs="+", type=int, default=[1])
     parser.add_argument("--only", nargs="+", default=[""], help="the faults with these words")
     options = parser.parse_args()

@@ -1,83 +1,203 @@
-"""Emulates measured networks under several routings, and prints the tables of docs/results.md.
+"""Runs every routing on the measured networks, and writes docs/lifetimes.md.
 
-python benchmarks/lifetime.py DATA [--routings lp mrhof] [--duration-s 7200] [--warmup-s 3600]
+python benchmarks/lifetime.py DATA [--keep FOLDER]
 
-DATA holds one folder per network, each with a nodes.csv and a links.csv.
+DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes about half an
+hour of CPU time. With --keep, each run's result is saved there, and is not run again.
 """
 
 from __future__ import annotations
 
 import argparse
-import math
-import time
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from statistics import geometric_mean
+from typing import Any, NamedTuple
 
 import reachback_sim
+from reachback.board import COULOMBS_PER_MAH
+from reachback.routings import ROUTINGS
 
-SINKS = {"grenoble-2018": 0, "grenoble-2017": 48, "sics": 1, "intel-lab": 1, "peach": 5}
+ROOT = Path(__file__).resolve().parents[1]
+SINKS = {"grenoble-2018": 0, "grenoble-2017": 48, "sics": 1, "intel-lab": 1}
+OTHER_SINKS = {"peach": 5, "tossim/15-15-sparse-mica2-grid.txt": 0, "disc:50": 0}
+PAIR = ("lp", "mrhof")
+SEEDS = (1, 2, 3)
+SLEEP_UA = (5, 20, 100, 1000)
+PERIODS_S = (10, 30, 300)
+BATTERY_MAH = 2500
 HEADERS = (
-    "Network", "Routing", "Seed", "Days", "Of the bound", "Delivered", "Dropped or twice",
-    "Mean delay", "Radio on", "Formed after", "Count off by", "CPU time",
+    "Network", "Routing", "Days", "Of the bound", "Delivered", "Mean delay",
+    "Radio on, mean", "Radio on, worst", "Formed after",
 )  # fmt: skip
 
+Result = dict[str, Any]
 
-def run(arguments: argparse.Namespace, case: tuple[str, str, int]) -> dict[str, Any]:
-    network, routing, seed = case
-    started_s = time.process_time()
-    result = reachback_sim.emulate(
-        arguments.data / network,
-        sink=SINKS[network],
-        routing=routing,
-        seed=seed,
-        duration_s=arguments.duration_s,
-        warmup_s=arguments.warmup_s,
+
+class Case(NamedTuple):
+    network: str
+    routing: str
+    seed: int = 1
+    period_s: int = 30
+    hours: int = 4
+
+
+def cases() -> Iterator[Case]:
+    yield from (Case(*each) for each in product(SINKS, PAIR, SEEDS))
+    yield from (sweep_case(*each) for each in product(SINKS, PAIR, PERIODS_S))
+    yield from (other_case(*each) for each in product(OTHER_SINKS, PAIR))
+    yield from (
+        Case(name, each, hours=2) for name in SINKS for each in ROUTINGS if each not in PAIR
     )
-    return result | {"cpu_s": time.process_time() - started_s}
 
 
-def row(result: dict[str, Any]) -> tuple[str, ...]:
-    nodes = [node for node in result["nodes"] if node["id"] not in result["unreachable"]]
-    formed = result["formed_s"] and all(node["joined"] for node in nodes)
-    return (
-        result["network"],
-        f"`{result['routing']}`",
-        str(result["seed"]),
-        f"{result['lifetime_s'] / 86400:.0f}",
-        f"{result['lifetime_s'] / result['bound_s']:.0%}",
-        f"{result['delivery']:.2%}",
-        str(sum(result["dropped"].values()) + result["duplicates"]),
-        f"{result['delay_s']['mean']:.1f} s",
-        f"{result['mean_duty_cycle']:.2%}",
-        f"{result['formed_s'] / 60:.1f} min" if formed else "not all joined",
-        f"{max(abs(node['counted_c'] / node['metered_c'] - 1) for node in nodes):.1%}",
-        f"{result['cpu_s']:.0f} s",
+def sweep_case(network: str, routing: str, period_s: int) -> Case:
+    return Case(network, routing, period_s=period_s, hours=2 if period_s < 30 else 4)
+
+
+def other_case(network: str, routing: str) -> Case:
+    return Case(network, routing, period_s=120 if "tossim" in network else 30, hours=2)
+
+
+def run(options: argparse.Namespace, case: Case) -> Result:
+    kept = options.keep and options.keep / f"{'_'.join(map(str, case)).replace('/', '-')}.json"
+    if not (kept and kept.exists()):
+        result = reachback_sim.emulate(
+            case.network if ":" in case.network else options.data / case.network,
+            sink=(SINKS | OTHER_SINKS)[case.network],
+            routing=case.routing,
+            seed=case.seed,
+            period_s=case.period_s,
+            battery_mah=BATTERY_MAH,
+            duration_s=3600 * case.hours,
+            warmup_s=3600,
+        )
+        if not kept:
+            return result
+        kept.write_text(json.dumps(result))
+    return dict(json.loads(kept.read_text()))
+
+
+def taking_part(result: Result) -> list[Result]:
+    return [node for node in result["nodes"] if node["id"] not in result["unreachable"]]
+
+
+def spread(values: Iterable[float], digits: int, unit: str = "") -> str:
+    ends = sorted(values)
+    return " to ".join(dict.fromkeys(f"{end:.{digits}f}" for end in (ends[0], ends[-1]))) + unit
+
+
+def row(runs: Sequence[Result]) -> list[str]:
+    def each(value: Callable[[Result], float]) -> list[float]:
+        return [value(result) for result in runs]
+
+    days = each(lambda r: r["lifetime_s"] / 86400)
+    is_whole = all(node["joined"] for result in runs for node in taking_part(result))
+    return [
+        runs[0]["network"],
+        f"`{runs[0]['routing']}`",
+        f"{geometric_mean(days):.0f}" + (f" ({spread(days, 0)})" if len(runs) > 1 else ""),
+        spread(each(lambda r: 100 * r["lifetime_s"] / r["bound_s"]), 1, " %"),
+        spread(each(lambda r: 100 * r["delivery"]), 2, " %"),
+        spread(each(lambda r: r["delay_s"]["mean"]), 1, " s"),
+        spread(each(lambda r: 100 * r["mean_duty_cycle"]), 2, " %"),
+        spread(each(lambda r: 100 * max(n["duty_cycle"] for n in taking_part(r))), 2, " %"),
+        spread(each(lambda r: r["formed_s"] / 60), 1, " min") if is_whole else "not all joined",
+    ]
+
+
+def days_asleep_at(result: Result, sleep_ua: float) -> float:
+    awake_a = max(
+        node["mean_current_a"] - node["current_by_cause_a"]["sleep"] for node in taking_part(result)
     )
+    return float(BATTERY_MAH * COULOMBS_PER_MAH / (awake_a + sleep_ua * 1e-6) / 86400)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = ["| " + " | ".join(cells) + " |" for cells in (headers, *rows)]
+    return "\n".join([lines[0], "|---" * len(headers) + "|", *lines[1:]])
+
+
+def gain_row(label: str, gains: Sequence[float]) -> list[str]:
+    return [label, *(f"{gain:.2f}" for gain in gains), f"**{geometric_mean(gains):.2f}**"]
+
+
+def page(results: dict[Case, Result]) -> str:
+    def seeds(network: str, routing: str) -> list[Result]:
+        return [results[Case(network, routing, seed)] for seed in SEEDS]
+
+    def gain(lp: Sequence[Result], mrhof: Sequence[Result], sleep_ua: float = 100) -> float:
+        days = [geometric_mean(days_asleep_at(r, sleep_ua) for r in runs) for runs in (lp, mrhof)]
+        return days[0] / days[1]
+
+    def at_period(network: str, period_s: int) -> list[list[Result]]:
+        return [[results[sweep_case(network, routing, period_s)]] for routing in PAIR]
+
+    by_sleep = [
+        gain_row(f"{ua:,} µA", [gain(seeds(n, "lp"), seeds(n, "mrhof"), ua) for n in SINKS])
+        for ua in SLEEP_UA
+    ]
+    by_period = []
+    for period_s in PERIODS_S:
+        pairs = [at_period(network, period_s) for network in SINKS]
+        least = [min(runs[index][0]["delivery"] for runs in pairs) for index in (0, 1)]
+        cells = gain_row(f"{period_s} s", [gain(lp, mrhof) for lp, mrhof in pairs])
+        by_period.append([*cells, ", ".join(f"{100 * each:.1f} %" for each in least)])
+    others = [case for case in results if case.routing not in PAIR]
+    return f"""# Lifetimes
+
+`python benchmarks/lifetime.py DATA` writes this page. Everything is emulated, and lifetimes are
+projected. [Results](results.md) gives the conditions, and says what the figures show.
+
+## The reference run
+
+4 h with the first left out, seeds 1 to 3. Days are their geometric mean, and each range is theirs.
+
+{table(HEADERS, (row(seeds(*each)) for each in product(SINKS, PAIR)))}
+
+## The gain of `lp` over `mrhof`
+
+By sleep current, from the reference runs: each node's metered current awake, plus that asleep.
+
+{table(["Asleep", *SINKS, "Geometric mean"], by_sleep)}
+
+By period, with 100 µA asleep and seed 1. The runs at 10 s last 2 h.
+
+{table(["Period", *SINKS, "Geometric mean", "Least delivered: `lp`, `mrhof`"], by_period)}
+
+## The other routings
+
+2 h with the first left out, seed 1. `sees` and the routings that run on the nodes, but for
+`min-hop`, balance by changing routes over days, so a projection understates them.
+
+{table(HEADERS, (row([results[case]]) for case in others))}
+
+## Other networks
+
+2 h with the first left out, seed 1. The 225 nodes of the TOSSIM grid send every 2 minutes.
+
+{table(HEADERS, (row([results[other_case(*each)]]) for each in product(OTHER_SINKS, PAIR)))}
+"""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--networks", nargs="+", choices=SINKS, default=list(SINKS)[:4])
-    parser.add_argument("--routings", nargs="+", default=["lp", "mrhof"])
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1])
-    parser.add_argument("--duration-s", type=float, default=7200)
-    parser.add_argument("--warmup-s", type=float, default=3600)
-    arguments = parser.parse_args()
-
-    cases = list(product(arguments.networks, arguments.routings, arguments.seeds))
-    print("|", " | ".join(HEADERS), "|\n|" + "---|" * len(HEADERS))
-    log_days = dict.fromkeys(arguments.routings, 0.0)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER")
+    options = parser.parse_args()
+    if options.keep:
+        options.keep.mkdir(parents=True, exist_ok=True)
+    wanted = list(dict.fromkeys(cases()))
+    results = {}
     with ProcessPoolExecutor() as pool:
-        for result in pool.map(partial(run, arguments), cases):
-            print("|", " | ".join(row(result)).replace("%", " %"), "|", flush=True)
-            log_days[result["routing"]] += math.log(result["lifetime_s"] / 86400)
-    print()
-    for routing, total in log_days.items():
-        print(f"{routing}: {math.exp(total * len(log_days) / len(cases)):.1f} days, geometric mean")
+        for case, result in zip(wanted, pool.map(partial(run, options), wanted), strict=True):
+            results[case] = result
+            print(case.seed, f"{case.period_s} s", *row([result]), sep=" | ", flush=True)
+    (ROOT / "docs" / "lifetimes.md").write_text(page(results), encoding="utf-8")
 
 
 if __name__ == "__main__":

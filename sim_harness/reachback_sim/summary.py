@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from reachback.formats import days, microamps, per_cent, some_of
+from reachback.formats import days, microamps, per_cent, printable, some_of
 
 Result = Mapping[str, Any]
 
@@ -79,6 +79,12 @@ def notes(results: Sequence[Result]) -> list[str]:
                 f"Nodes reported {result['app_errors']:,} errors in the application, "
                 f"under {result['routing']}."
             )
+        errors = [node for node in result["nodes"] if node["app_error"]]
+        if errors:
+            lines.append(f"On node {errors[0]['id']}, {printable(errors[0]['app_error'])}")
+        if any(result["refused"].values()):
+            counts = " and ".join(f"{n:,} {cause}" for cause, n in result["refused"].items() if n)
+            lines.append(f"Nodes refused {counts} frames.")
         if result["formed_s"] and result["formed_s"] > result["warmup_s"]:
             lines.append(
                 f"Under {result['routing']} the network was still forming after the warm-up, "

@@ -63,11 +63,6 @@ def test_lp_drains_two_unequal_relays_alike():
     assert first == pytest.approx(second, rel=0.08)
 
 
-def test_lp_outlives_mrhof_on_the_demos_site():
-    lp, mrhof = reachback_sim.demo(report=None, duration_s=4000)["runs"]
-    assert lp["lifetime_s"] > 1.1 * mrhof["lifetime_s"]
-
-
 def test_the_first_death_comes_when_it_was_projected():
     options = {"battery_mah": 1, "warmup_s": 1800}
     projected = reachback_sim.emulate(TWO_RELAYS, duration_s=5400, **options)

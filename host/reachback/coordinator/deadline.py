@@ -15,7 +15,7 @@ from reachback.coordinator.blocks import (
     tries_for,
     window_slots,
 )
-from reachback.coordinator.links import Pair, estimate_links
+from reachback.coordinator.links import Pair, estimate_links, in_cells
 from reachback.coordinator.nodes import KnownNode
 from reachback.coordinator.timetable import Timetable
 from reachback.planning.path_lengths import additive_cost, choose_lengths
@@ -39,7 +39,7 @@ class Deadline:
         timetable = self.timetable
         reporting = {each: nodes[each] for each in periods_ms}
         estimates = estimate_links(reporting, sink, min_pdr, timetable.links())
-        pdrs = {pair: estimate.forward_pdr for pair, estimate in estimates.items()}
+        pdrs = in_cells(reporting, estimates)
         paths = dict(sorted(shortest_blocks(pdrs, sink).items())[:MAX_NODES])
         if not paths:
             return

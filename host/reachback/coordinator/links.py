@@ -67,6 +67,17 @@ def estimate_links(
     return estimates
 
 
+def in_cells(
+    nodes: Mapping[int, KnownNode], estimates: Mapping[Pair, Estimate]
+) -> dict[Pair, float]:
+    """Return how often a frame arrives where it has no rival, as a beacon has none."""
+    pdrs = {}
+    for (src, dst), estimate in estimates.items():
+        _, heard = nodes[dst].links.get(src, (0, None)) if dst in nodes else (0, None)
+        pdrs[src, dst] = max(estimate.forward_pdr, _inbound(heard) if heard else 0.0)
+    return pdrs
+
+
 def _inbound(report: LinkReport) -> float:
     return float((report.heard + 1) / (report.expected + 2))
 

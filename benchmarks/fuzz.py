@@ -1,0 +1,96 @@
+"""Fuzzes our own parsers with atheris: any bytes must give a value or a WireError.
+
+pip install atheris
+python benchmarks/fuzz.py -max_total_time=600 [libFuzzer's other options]
+
+The first byte chooses the target. Beside the bare codecs, packets go into a living coordinator,
+sink and relay, as if they had come from a holder of the key.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+
+atheris = import_module("atheris")
+with atheris.instrument_imports(include=["reachback_node", "reachback.coordinator"]):
+    from reachback.deploy import deploy
+    from reachback_node.drivers import xbee_frames
+    from reachback_node.sensor import Sensor
+    from reachback_node.wire import WireError, frame, serial, table
+    from reachback_sim.emulation import Emulation
+    from reachback_sim.interpreters import InProcess
+
+_INPUTS_PER_NETWORK = 3000
+
+
+def radio_frame(data: bytes) -> None:
+    heard = frame.Frame(0x5242, True)
+    heard.buffer[: len(data)] = data[: frame.MAX_FRAME]
+    heard.parse_header(len(data))
+    heard.parse_body()
+
+
+def table_fragment(data: bytes) -> None:
+    *_, cycle_slots, rows = table.parse_fragment(data)
+    table.parse_cells(rows, cycle_slots) if cycle_slots else table.parse_entries(rows)
+
+
+def xbee_bytes(data: bytes) -> None:
+    xbee_frames.body_bytes(data[:3])
+    xbee_frames.parse_received(data[3:], bytearray(frame.MAX_FRAME), 0x5242, 1)
+
+
+class Living:
+    """A small network that has formed. It runs on now and then, on whatever it was given."""
+
+    def __init__(self, routing: str) -> None:
+        self._routing = routing
+        self._inputs = 0
+
+    def __call__(self, data: bytes) -> None:
+        if not self._inputs % _INPUTS_PER_NETWORK:
+            self._emulation = Emulation(deploy("grid:1x3", sink=0), self._routing)
+            self._emulation.run_until(200)
+        self._inputs += 1
+        emulation = self._emulation
+        if not self._inputs % 30:
+            emulation.run_until(emulation.now_s + 3)
+        if len(data) < 2:
+            return
+        firmware = emulation.boards[1].firmware
+        assert isinstance(firmware, InProcess) and isinstance(firmware.node, Sensor)
+        node, where, rest = firmware.node, data[0] % 4, data[1 : 1 + frame.MAX_PACKET]
+        if where == 0:
+            node.accept(memoryview(bytearray(rest)), 0)
+        elif where == 1 and node.scheme and node.neighbours.all:
+            node.scheme.on_advert(node.neighbours.all[0], memoryview(rest[: frame.MAX_ADVERT]))
+        elif where == 2:
+            line = serial.pack_line(serial.TO_SINK, serial.DOWN, 1, self._inputs & 0xFFFF, 0, rest)
+            emulation.sink.serial.feed(line)
+        else:
+            emulation.coordinator.receive(
+                serial.pack_line(serial.TO_HOST, serial.UP, 1, 1, 0, rest)
+            )
+
+
+TARGETS: list[Callable[[bytes], object]] = [
+    radio_frame,
+    table_fragment,
+    xbee_bytes,
+    serial.LineReader(serial.TO_HOST).feed,
+    *map(Living, ("lp", "hr-enr", "oml")),
+]
+
+
+def try_one(data: bytes) -> None:
+    if data:
+        with suppress(WireError):
+            TARGETS[data[0] % len(TARGETS)](data[1:])
+
+
+if __name__ == "__main__":
+    atheris.Setup(sys.argv, try_one)
+    atheris.Fuzz()

@@ -1,0 +1,30 @@
+import pytest
+
+import reachback_sim
+from reachback import InputError
+
+# The only link works for ten minutes, is gone for ten, and is back at the trace's end.
+K7 = (
+    '{"start_date": "2020-01-01T00:00:00.0", "stop_date": "2020-01-01T00:30:00.0", '
+    '"node_count": 2, "channels": [11], "interframe_duration": 10}\n'
+    "datetime,src,dst,channel,mean_rssi,pdr,tx_count\n"
+) + "".join(
+    f"2020-01-01T00:{minute:02}:00.0,{src},{1 - src},11,-70,{pdr},100\n"
+    for minute, pdr in ((0, 1.0), (10, 0.0), (20, 1.0), (30, 1.0))
+    for src in (0, 1)
+)
+
+
+@pytest.mark.parametrize("warmup_s", [300, 2100], ids=["first lap", "second lap"])
+def test_links_follow_the_trace_only_when_asked(tmp_path, warmup_s):
+    (tmp_path / "site.k7").write_text(K7)
+    span = {"warmup_s": warmup_s, "duration_s": warmup_s + 1400}
+    steady = reachback_sim.emulate(tmp_path / "site.k7", **span)
+    replayed = reachback_sim.emulate(tmp_path / "site.k7", replay=True, **span)
+    assert steady["delay_s"]["max"] < 30 and 570 < replayed["delay_s"]["max"] < 780
+    assert replayed["delivery"] > 0.97
+
+
+def test_a_network_without_a_trace_is_refused():
+    with pytest.raises(InputError, match="K7"):
+        reachback_sim.emulate("grid:2x2", replay=True)
