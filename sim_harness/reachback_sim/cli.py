@@ -27,6 +27,13 @@ def _node_boards(_: click.Context, __: click.Parameter, pairs: Sequence[str]) ->
     return {node: board for node, _, board in (pair.partition("=") for pair in pairs)}
 
 
+def _sensors(_: click.Context, __: click.Parameter, pairs: Sequence[str]) -> dict[str, float]:
+    try:
+        return {name: float(value) for name, value in (pair.split("=") for pair in pairs)}
+    except ValueError:
+        raise click.BadParameter("write it like soil_pct=31.5") from None
+
+
 @click.command("emulate")
 @network_options
 @click.option(
@@ -65,6 +72,14 @@ def _node_boards(_: click.Context, __: click.Parameter, pairs: Sequence[str]) ->
 )
 @click.option(
     "--app", metavar="FILE.py", help="The nodes' application. Default: a weather station."
+)
+@click.option(
+    "--sensor",
+    "sensors",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_sensors,
+    help="What a sensor reads on every node. Any number of these.",
 )
 @click.option(
     "--interpreter",

@@ -6,8 +6,9 @@ from typing import Any
 
 from reachback._files import shipped
 from reachback.deploy import deploy
+from reachback_sim.assembly import FilePath
 from reachback_sim.report import write_report
-from reachback_sim.runs import FilePath, Progress, emulate
+from reachback_sim.runs import Progress, emulate
 
 _ROUTINGS = ("lp", "mrhof")
 

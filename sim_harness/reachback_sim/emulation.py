@@ -80,6 +80,7 @@ class Emulation:
                 scheme=scheme,
                 period_s=deployment.period_s.get(node, 30.0),
                 battery_j=deployment.battery_j.get(node),
+                pan_id=equipment.pan_id,
                 key=self.key,
                 clear_channel_check=equipment.clear_channel_check,
             )

@@ -14,6 +14,7 @@ from reachback.deploy import find_node
 from reachback.deployment import Deployment
 from reachback.errors import InputError
 from reachback.network import NodeId
+from reachback.node_settings import DEFAULT_PAN_ID
 from reachback_sim.board import Board
 
 
@@ -23,11 +24,12 @@ def key_from_seed(seed: int) -> bytes:
 
 @dataclass(frozen=True)
 class Equipment:
-    node_boards: Mapping[NodeId, str | PathLike[str]] = field(default_factory=dict)
+    node_boards: Mapping[NodeId, str | PathLike[str] | RadioBoard] = field(default_factory=dict)
     drivers: bool = False
     key: bytes | None = field(default=None, repr=False)
     """None: from the seed. Empty: no security."""
     clear_channel_check: bool = False
+    pan_id: int = DEFAULT_PAN_ID
 
     def fit(self, deployment: Deployment) -> tuple[Deployment, dict[NodeId, RadioBoard]]:
         """Return the deployment and each node's board, all with slots that fit the slowest."""

@@ -6,27 +6,22 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass
-from os import PathLike
 from typing import Any, BinaryIO, Unpack
 
-from reachback.deploy import deploy
 from reachback.energy import REFERENCE_READING_BYTES
 from reachback.errors import InputError, ReachbackError
 from reachback.formats import days
 from reachback.network import Network, NodeId
 from reachback.planning.build import SiteOptions
 from reachback.routings import RoutingOptions
-from reachback_sim.applications import load_app
+from reachback_sim.assembly import FilePath, assemble
 from reachback_sim.bound import bound_s
 from reachback_sim.emulation import Emulation
-from reachback_sim.equipment import Equipment
 from reachback_sim.faults import schedule_faults
 from reachback_sim.pcap import PcapWriter
 from reachback_sim.results import EmulationResult
 from reachback_sim.scoring import Scorer
-from reachback_sim.trace_replay import replay_trace
 
-FilePath = str | PathLike[str]
 Progress = Callable[[float], None]
 """Called with the share of the work that is done."""
 
@@ -61,6 +56,7 @@ def emulate(
     faults: Iterable[str] = (),
     replay: bool = False,
     app: FilePath | None = None,
+    sensors: Mapping[str, float] | None = None,
     interpreter: str = "cpython",
     drivers: bool = False,
     node_boards: Mapping[NodeId, FilePath] | None = None,
@@ -75,18 +71,25 @@ def emulate(
 
     The keywords are that command's options. Bad input raises `reachback.InputError`.
     """
-    deployment = deploy(network, **site)
     options = RoutingOptions(frame_s, cost, max_hops, max_slots, max_delay_s, form, lambda_, sigma)
-    source = load_app(app, traffic)
-    equipment = Equipment(
-        node_boards or {}, drivers, None if security else b"", clear_channel_check
+    emulation = assemble(
+        network,
+        routing=routing,
+        traffic=traffic,
+        app=app,
+        sensors=sensors,
+        interpreter=interpreter,
+        drivers=drivers,
+        node_boards=node_boards,
+        security=security,
+        clear_channel_check=clear_channel_check,
+        replay=replay,
+        **asdict(options),
+        **site,
     )
-    emulation = Emulation(deployment, routing, source, interpreter, options, traffic, equipment)
     with emulation:
         span = _span(emulation, duration_s, warmup_s, until)
         schedule_faults(emulation, [faults] if isinstance(faults, str) else faults, span.duration_s)
-        if replay:
-            replay_trace(emulation)
         with ExitStack() as stack:
             if pcap is not None:
                 emulation.medium.taps.append(PcapWriter(stack.enter_context(_writing(pcap))))
@@ -94,7 +97,7 @@ def emulate(
     if report is not None:
         from reachback_sim.report import write_report
 
-        write_report(report, deployment, [result])
+        write_report(report, emulation.deployment, [result])
     return result
 
 

@@ -142,3 +142,12 @@ def test_reproduce_runs_the_routings_on_emulated_radios():
     [found] = json.loads(reachback("reproduce", "radio", "--quick", "--json").stdout)["papers"]
     shares = [row["ours"] for row in found["rows"] if row["unit"] == "% of the bound"]
     assert len(shares) == 4 and all(20 < share < 100 for share in shares)
+
+
+def test_a_sensor_of_ones_own_gets_its_value_from_an_option(tmp_path):
+    (tmp_path / "app.py").write_text(
+        "def read(sensors):\n    assert sensors.read('soil') == 31.5\n"
+    )
+    span = {"app": tmp_path / "app.py", "duration_s": 400}
+    assert reachback_sim.emulate("grid:1x2", sensors={"soil": 31.5}, **span)["app_errors"] == 0
+    assert reachback_sim.emulate("grid:1x2", **span)["app_errors"] > 0

@@ -59,12 +59,14 @@ def prepare(
     }
     deployment = deploy(network, **from_site | options)
     equipment = Equipment(
-        key=site.radio_key(settings), clear_channel_check=settings.clear_channel_check
+        key=site.radio_key(settings),
+        clear_channel_check=settings.clear_channel_check,
+        pan_id=settings.pan_id,
     )
     # Only an emulation knows the nodes' addresses, which the site's entries go by.
     emulation = Emulation(deployment, settings.routing, app, options=rules, equipment=equipment)
     entries = {node: settings.node(board.address) for node, board in emulation.boards.items()}
-    own_boards: dict[NodeId, Any] = {node: its.board for node, its in entries.items() if its.board}
+    own_boards = {node: its.board for node, its in entries.items() if its.board}
     adjusted = _with_entries(deployment, entries)
     if own_boards or adjusted != deployment:
         equipment = replace(equipment, node_boards=own_boards)
@@ -75,8 +77,6 @@ def prepare(
             "Leave out --board, and the board of any node that it lacks, or use a new --site",
             site.settings_file,
         )
-    for board in emulation.boards.values():
-        board.settings["pan_id"] = settings.pan_id
     return site, emulation
 
 

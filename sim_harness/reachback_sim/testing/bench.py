@@ -14,8 +14,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 from reachback.errors import InputError, ReachbackError
 from reachback.network import Network
+from reachback_sim.assembly import FilePath
 from reachback_sim.captures.decryption import decrypt
-from reachback_sim.runs import FilePath
 from reachback_sim.testing.mesh import Mesh
 
 

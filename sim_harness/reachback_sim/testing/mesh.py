@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 import re
 from collections.abc import Callable
@@ -18,19 +19,20 @@ from reachback.errors import InputError
 from reachback.formats import some_of
 from reachback.network import Network, NodeId
 from reachback_node.wire.commands import TO_APP
+from reachback_sim import option_files
 from reachback_sim.applications import load_app
+from reachback_sim.assembly import FilePath, assemble
 from reachback_sim.faults import schedule_faults
 from reachback_sim.pcap import PcapWriter
-from reachback_sim.runs import FilePath
 from reachback_sim.scoring import Scorer
 from reachback_sim.testing.app_watch import AppError, watch
-from reachback_sim.testing.assembly import assemble
 
 Duration = float | str
 """Seconds, or text such as `10m`."""
 SensorValue = float | Callable[[float], float]
 """A value, or a function of the virtual time in seconds."""
 
+_ABOUT_THE_RUN = ("duration_s", "warmup_s", "until", "report", "progress")
 _STEP_S = 1.0
 _ERRORS_KEPT = 100
 _TIMED_FAULT = re.compile(r".*@([^@+]+)(\+[^@+]+)?")
@@ -69,6 +71,11 @@ class Mesh:
         pcap: FilePath | BinaryIO | None = None,
         **options: Any,
     ) -> None:
+        for keyword in options.keys() & _ABOUT_THE_RUN:
+            raise InputError(f"a Mesh takes no {keyword}", "Call its run, measure or write_report")
+        for keyword in options.keys() - (known := option_files.options().keys()):
+            close = difflib.get_close_matches(keyword, known, 1) or sorted(known)
+            raise InputError(f"there is no option {keyword}", f"Use {' or '.join(close)}")
         faults = options.pop("faults", ())
         self._app_file = load_app(options.get("app"), options.get("traffic", "to-sink")).path
         self._emulation = emulation = assemble(network, **options)
@@ -81,6 +88,7 @@ class Mesh:
         emulation.ledger.on_stored.append(lambda each: self._stored.append((self.now_s, each)))
         for node in self.nodes:
             emulation.boards[node].sensors.fixed = _Overrides(lambda: self.now_s)
+            emulation.boards[node].sensors.fixed.update(options.get("sensors") or {})
             watch(emulation.boards[node], partial(self._on_app_error, node))
         for fault in [faults] if isinstance(faults, str) else faults:
             self.inject(fault)
