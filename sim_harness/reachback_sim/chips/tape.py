@@ -20,7 +20,7 @@ from reachback.errors import ReachbackError
 from reachback_sim.chips.board import ChipBoard, MainScript
 
 _HERE = Path(__file__).parent
-_UNRECORDED = ("ticks_add", "ticks_diff", "rename")
+_UNRECORDED = ("ticks_add", "ticks_diff", "rename", "collect")
 
 
 class Tape:

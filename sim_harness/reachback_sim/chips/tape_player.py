@@ -100,6 +100,8 @@ for _name in json.loads(_tape.readline()):
     _module = _Part(_name)
     for _own in {"time": ("ticks_add", "ticks_diff"), "os": ("rename",)}.get(_name, ()):
         setattr(_module, _own, getattr(__import__(_name), _own))
+    if _name == "gc":
+        _module.collect = lambda: None  # type: ignore[attr-defined]
     if _name == "uctypes":
         _serve_arrays(_module)
     sys.modules[_name] = _module  # type: ignore[assignment]
