@@ -12,6 +12,7 @@ from ..queue import Queue
 from ..station import NOT_SENT
 from ..wire.frame import ACCEPTED
 from ..wire.packet import NO_CEILING, READING, parse_up
+from ..wire.table import SLOT_AT, Cells
 from .lane import Lane
 from .schedule import NEVER
 
@@ -29,8 +30,8 @@ class Timetable:
         self._sensor = sensor
         self._lane = Lane(station.schedule, station.board.random)
         self._cycle_slots = 1
-        self._cells: "list[Cell]" = []
-        self._next_cells: "list[Cell] | None" = None
+        self._cells = Cells()
+        self._next_cells: "Cells | None" = None
         self._receiving: "Cell | None" = None
         self._skip_until = 0  # the phase at which the cell that we are done with ends
         self._has_arrived = False
@@ -38,7 +39,7 @@ class Timetable:
         self._passing = Queue(1)
         station.queues += [self._own, self._passing]
 
-    def install(self, cells: "list[Cell]", cycle_slots: int) -> None:
+    def install(self, cells: Cells, cycle_slots: int) -> None:
         if cycle_slots != self._cycle_slots:
             self.suspend()
             self._cycle_slots = cycle_slots
@@ -48,7 +49,7 @@ class Timetable:
         """Do without cells until the next cycle begins."""
         if self._next_cells is None:
             self._next_cells = self._cells
-        self._cells = []
+        self._cells = Cells()
         if self._sensor:
             self._sensor.sampler.drive(None)
             self._give_up(self._own)
@@ -60,9 +61,9 @@ class Timetable:
         wait = -phase % self._cycle_slots
         if phase:
             start = max(phase, self._skip_until)
-            cell = self._cell_from(start)
-            if cell:
-                wait = max(start, cell.slot) - phase
+            index = self._index_from(start)
+            if index < len(self._cells):
+                wait = max(start, self._cells.word(index, SLOT_AT)) - phase
         return min(earliest + wait, NEVER)
 
     def takes(self, packet: memoryview, uptime: int) -> bool:
@@ -81,22 +82,22 @@ class Timetable:
             # Where the stamps wrap, a cycle is cut short: its cells could not all be kept.
             yield from self._begin_cycle(slot, WRAP_MASK - stamp >= self._cycle_slots - 1)
             return
-        cell = self._cell_from(phase)
-        if cell:
+        index = self._index_from(phase)
+        if index < len(self._cells):
+            cell = self._cells[index]
             act = self._receive if phase < cell.slot + cell.receives else self._send
             yield from act(cell, slot, phase)
 
-    def _cell_from(self, phase: int) -> "Cell | None":
-        """The first cell that is not over by then. By halving, as every wake-up asks."""
-        cells = self._cells
-        low, high = 0, len(cells)
+    def _index_from(self, phase: int) -> int:
+        """Of the first cell that is not over by then. By halving, as every wake-up asks."""
+        low, high = 0, len(self._cells)
         while low < high:
-            cell = cells[low + high >> 1]
-            if phase < cell.slot + cell.receives + cell.sends:
-                high = low + high >> 1
+            middle = low + high >> 1
+            if phase < self._cells.end(middle):
+                high = middle
             else:
-                low = (low + high >> 1) + 1
-        return cells[low] if low < len(cells) else None
+                low = middle + 1
+        return low
 
     def _begin_cycle(self, slot: int, is_whole: bool) -> "Steps":
         if self._next_cells is not None:
@@ -106,7 +107,8 @@ class Timetable:
         if sensor:
             self._give_up(self._own)
             self._give_up(self._passing)
-            is_ours = any(cell.sends and not cell.receives for cell in self._cells)
+            cells = self._cells
+            is_ours = any(cells.sends(at) and not cells.receives(at) for at in range(len(cells)))
             sensor.sampler.drive(self._own if is_ours else None)
             if is_ours and is_whole:
                 yield sensor.timebase.start_us(slot)

@@ -140,13 +140,18 @@ class Scheme:
         if self.hops[other] == _NOT_YET:
             if self._zones:
                 return self._zones.ask(destination, other)
-            energies = self.gossip.records[wire.ENERGY]
             for number in range(view.sink):
-                record = energies.get(view.addresses[number])
-                level = view.units(wire.parse_energy(record)) if record else view.current[number]
-                view.levels[number] = min(level, view.initial[number])
+                left_mc = self.flooded_mc(view.addresses[number])
+                view.levels[number] = min(view.units(left_mc), view.initial[number])
             self.hops[other] = self.work_out(self.node.settings.address, destination)
         return self.hops[other]
+
+    def flooded_mc(self, address: int) -> int:
+        """A node's charge left: news of it, or else what it said when it chose its links."""
+        news = self.gossip.records[wire.ENERGY].get(address)
+        if news:
+            return wire.parse_energy(news)
+        return wire.charge_at(self.gossip.records[wire.LINKS][address], wire.LEFT_AT)
 
     def work_out(self, src: int, dst: int) -> int:
         """By the levels that the caller has just put in the view."""

@@ -1,7 +1,7 @@
 """Gathers a table's fragments aside, so that it can take effect whole."""
 
 from ..wire import WireError
-from ..wire.table import NO_TABLE, ROW_BYTES, is_newer, parse_fragment
+from ..wire.table import MAX_ENTRIES, NO_TABLE, ROW_BYTES, is_newer, parse_fragment
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,8 +14,13 @@ class Staging:
     def __init__(self, install: "Callable[[Bytes, int], None]") -> None:
         self.version = NO_TABLE  # of the table in effect
         self._install = install
-        self._rows = self._arrived = bytearray()  # only while a table is on its way
         self._staged = (NO_TABLE, 0, 0)
+        self._make_staging_room()
+
+    def _make_staging_room(self) -> None:
+        """Apart, so that the image of a node that gets no tables can leave it out."""
+        self._rows = bytearray(MAX_ENTRIES * ROW_BYTES)
+        self._arrived = bytearray(MAX_ENTRIES)
 
     def add_fragment(self, body: "Bytes") -> bool:
         """True when the coordinator should hear which version we hold."""
@@ -26,18 +31,16 @@ class Staging:
             if version != self._staged[0] and not is_newer(version, self._staged[0]):
                 return False
             self._staged = (version, total, cycle_slots)
-            self._rows = bytearray(total * ROW_BYTES)
-            self._arrived = bytearray(total)
+            for index in range(MAX_ENTRIES):
+                self._arrived[index] = 0
         self._rows[first * ROW_BYTES : first * ROW_BYTES + len(rows)] = rows
         for index in range(len(rows) // ROW_BYTES):
             self._arrived[first + index] = 1
         if sum(self._arrived) < total:
             return False
         self._staged = (NO_TABLE, 0, 0)
-        rows = self._rows
-        self._rows = self._arrived = bytearray()
         try:
-            self._install(rows, cycle_slots)
+            self._install(memoryview(self._rows)[: total * ROW_BYTES], cycle_slots)
         except ImportError:
             raise WireError("cells for a node flashed for a routing with no deadline")  # noqa: B904
         self.version = version

@@ -25,8 +25,7 @@ class View:
         self.addresses = [NOBODY] * PLACES
         self.edges = [self._no_edges] * PLACES
         self.initial = [MAINS] * PLACES
-        self.current = [MAINS] * PLACES  # as each node said when it chose its links
-        self.levels = [MAINS] * PLACES  # for the caller to fill, with what it knows better
+        self.levels = [MAINS] * PLACES  # for the caller to fill
         self.sink = self.link_count = self.edition = 0
 
     def fill(self, records: "dict[int, bytes]", own: int, lost: "list[int]") -> None:
@@ -46,9 +45,7 @@ class View:
         addresses.sort()
         for number in range(sink):
             record = records[addresses[number]]
-            battery_mc = wire.charge_at(record, wire.BATTERY_AT)
-            self.initial[number] = self.units(battery_mc)
-            self.current[number] = self.units(min(wire.charge_at(record, wire.LEFT_AT), battery_mc))
+            self.initial[number] = self.units(wire.charge_at(record, wire.BATTERY_AT))
             for at in range(wire.LINKS_AT, len(record), wire.LINK_BYTES):
                 address, weight = wire.word_at(record, at), record[at + 2]
                 other = addresses.index(address) if address in records else number

@@ -120,7 +120,7 @@ class Zones:
             zone = self._zone_of[number]
             record = scheme.gossip.records[wire.ZONE].get(zone)
             left_mc = self._left_mc.get(view.addresses[number])
-            level = view.current[number]
+            level = view.units(scheme.flooded_mc(view.addresses[number]))
             if zone == own_zone and left_mc:
                 level = view.units(left_mc)
             elif record:

@@ -28,6 +28,8 @@ NO_TABLE = const(0)
 MAX_ENTRIES = const(128)
 MAX_WEIGHT = const(255)
 ROW_BYTES = const(8)
+SLOT_AT = const(0)
+NEXT_HOP_AT = const(4)
 _ENTRY = "<HHHBb"
 _CELL = "<HHHBB"
 _HEADER = "<HBBI"
@@ -76,14 +78,44 @@ def parse_entries(rows: "Bytes") -> "list[Entry]":
     return entries
 
 
-def parse_cells(rows: "Bytes", cycle_slots: int) -> "list[Cell]":
+class Cells:
+    """A sequence of `Cell`, kept as rows: as tuples, a full timetable would take 5 KB."""
+
+    def __init__(self, rows: "Bytes" = b"") -> None:
+        self._rows = bytes(rows)
+
+    def __len__(self) -> int:
+        return len(self._rows) // ROW_BYTES
+
+    def __getitem__(self, index: int) -> Cell:
+        if index >= len(self):
+            raise IndexError
+        return Cell(*unpack_from(_CELL, self._rows, index * ROW_BYTES))
+
+    def word(self, index: int, at: int) -> int:
+        """Read in place: SLOT_AT or NEXT_HOP_AT."""
+        at += index * ROW_BYTES
+        return self._rows[at] | self._rows[at + 1] << 8
+
+    def receives(self, index: int) -> int:
+        return self._rows[index * ROW_BYTES + 6]
+
+    def sends(self, index: int) -> int:
+        return self._rows[index * ROW_BYTES + 7]
+
+    def end(self, index: int) -> int:
+        return self.word(index, SLOT_AT) + self.receives(index) + self.sends(index)
+
+
+def parse_cells(rows: "Bytes", cycle_slots: int) -> Cells:
     """Cells come in order and do not overlap. The cycle's first slot is for taking readings."""
-    cells = [Cell(*unpack_from(_CELL, rows, at)) for at in range(0, len(rows), ROW_BYTES)]
+    cells = Cells(rows)
     free = 1
-    for cell in cells:
-        if cell.slot < free or (cell.sends and cell.next_hop >= NOBODY):
+    for index in range(len(cells)):
+        has_no_way = cells.sends(index) and cells.word(index, NEXT_HOP_AT) >= NOBODY
+        if cells.word(index, SLOT_AT) < free or has_no_way:
             raise WireError("cell")
-        free = cell.slot + cell.receives + cell.sends
+        free = cells.end(index)
     if free > cycle_slots:
         raise WireError("cells beyond the cycle")
     return cells

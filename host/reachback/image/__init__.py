@@ -29,7 +29,7 @@ __all__ = ["build_image", "explain_traceback"]
 
 # Under oml and cmax the heap is at its fullest. No route table is sent or followed there, and a
 # traceback gives only the first line of each function.
-_FOR_TABLES = ("add_fragment", "install", "choose")
+_FOR_TABLES = ("_make_staging_room", "add_fragment", "install", "choose")
 
 
 class _Recipe(NamedTuple):
