@@ -25,7 +25,7 @@ from reachback.node_settings import node_settings
 from reachback_node.wire.frame import TAG_BYTES, cipher_blocks
 from reachback_sim.emulation import Emulation
 from reachback_sim.micropython.heap import busiest_relay
-from reachback_sim.micropython.metering import MeteredProcess, Step, Work
+from reachback_sim.micropython.metering import MeteredProcess, Step
 from reachback_sim.micropython.process import run_on_wasi
 
 NETWORK = "disc:50"
@@ -66,15 +66,11 @@ RATES = {
 class Run:
     steps: list[Step]
     collection_fuel: float
-    fuel_per_garbage_byte: float
+    heap_free_bytes: int
 
     @property
     def frames(self) -> int:
         return sum(step.has_received + step.then.startswith("send") for step in self.steps)
-
-    def cost(self, *parts: Work) -> float:
-        """Return the fuel, with the share of a collection that the garbage brings about."""
-        return sum(each.fuel + each.garbage_bytes * self.fuel_per_garbage_byte for each in parts)
 
 
 def run_relay(routing: str, traffic: str, duration_s: int, warm_up_s: int) -> Run:
@@ -86,8 +82,9 @@ def run_relay(routing: str, traffic: str, duration_s: int, warm_up_s: int) -> Ru
         assert isinstance(node, MeteredProcess)
         first = len(node.steps)
         emulation.run_until(duration_s)
-    fuel = fmean(each.fuel for each in node.collections)
-    return Run(node.steps[first:], fuel, fuel / fmean(c.garbage_bytes for c in node.collections))
+        node.collect()
+        free_bytes = int(node.heap_size) - node.heap_bytes()
+    return Run(node.steps[first:], fmean(node.collection_fuel), free_bytes)
 
 
 def nearly_longest(values: Iterable[float]) -> float:
@@ -99,12 +96,12 @@ def nearly_longest(values: Iterable[float]) -> float:
 def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
     """Share all of the run's fuel among the profile's times, as the harness charges them."""
     steps = run.steps
-    wake = fmean(run.cost(step.core) for step in steps if step.is_idle)
+    wake = fmean(step.core.fuel for step in steps if step.is_idle)
     sensing = [step for step in steps if step.senses]
     wakes = sum(step.then != "send ack" for step in steps)
-    left = sum(run.cost(step.core) for step in steps) - wakes * wake
+    left = sum(step.core.fuel for step in steps) - wakes * wake
     # The step of a reading may also build its frame.
-    sense = fmean(run.cost(step.core) for step in sensing if step.then == "listen") - wake
+    sense = fmean(step.core.fuel for step in sensing if step.then == "listen") - wake
 
     # A slot leaves room for two such times, once before the acknowledgement and once after it.
     plain = [step for step in steps if step.is_plain]
@@ -114,20 +111,21 @@ def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
     return {
         "frame_cpu": (left - len(sensing) * sense) / run.frames,
         "longest_frame_cpu": max(before_ack, after_ack) / 2,
-        "block_cpu": sum(run.cost(s.cipher) for s in steps) / sum(s.blocks for s in steps),
-        "round_cpu": fmean(run.cost(step.round_change) for step in steps if step.ends_round),
+        "block_cpu": sum(s.cipher.fuel for s in steps) / sum(s.blocks for s in steps),
+        "round_cpu": fmean(step.round_change.fuel for step in steps if step.ends_round),
         "wake_cpu": wake,
         "sense_cpu": sense,
-        "edge_cpu": sum(routing_run.cost(step.search) for step in searches)
+        "edge_cpu": sum(step.search.fuel for step in searches)
         / sum(step.edges for step in searches),
     }
 
 
-def driver_work(profile: RadioBoard) -> dict[str, dict[str, int]]:
+def driver_work(profile: RadioBoard, run: Run) -> dict[str, dict[str, int]]:
     settings = node_settings(profile, address=1, key=bytes(16))
+    settings["heap_free_bytes"] = run.heap_free_bytes
     files = build_image(settings, extra_modules=["reachback_node.ccm"])
     files["main.py"] = Path(__file__).with_name("driver_work.py").read_bytes()
-    work: dict[str, dict[str, int]] = json.loads(run_on_wasi(files, "1M", counts_fuel=True))
+    work: dict[str, dict[str, int]] = json.loads(run_on_wasi(files, "256K", counts_fuel=True))
     return work
 
 
@@ -136,7 +134,7 @@ def driver_fuel(work: dict[str, dict[str, int]], run: Run) -> dict[str, float]:
 
     Their work from waking until the radio runs is not here: `radio_start` must cover it.
     """
-    cost = {name: run.cost(Work(each["all"], each["garbage"])) for name, each in work.items()}
+    cost = {name: each.get("all", 0) for name, each in work.items()}
     silence, receive, send = work["silence"], work["receive"], work["send"]
     draws = sum(step.draws for step in run.steps)
     calls_per_block = sum(s.cipher_calls for s in run.steps) / sum(s.blocks for s in run.steps)
@@ -144,7 +142,8 @@ def driver_fuel(work: dict[str, dict[str, int]], run: Run) -> dict[str, float]:
     return {
         "frame_cpu": (cost["receive"] + cost["send"]) / 2
         - cost["silence"]
-        + cost["draw"] * draws / run.frames,
+        + cost["draw"] * draws / run.frames
+        + run.collection_fuel / work["collection"]["frames"],
         "longest_frame_cpu": (receive["all"] - receive["open"] + send["before"]) / 2,
         "block_cpu": (cost["seal"] - cost["seal_without_aes"]) / blocks
         + cost["call"] * calls_per_block,
@@ -167,7 +166,7 @@ def print_budgets(run: Run, routing_run: Run) -> None:
         profile = load_board(name)
         assert isinstance(profile, RadioBoard)
         rate = max(RATES[chip])
-        work = driver_work(profile)
+        work = driver_work(profile, run)
         added = driver_fuel(work, run)
         print(f"\n# {name}\n[timing_us]")
         for key, fuel in core.items():
@@ -178,6 +177,7 @@ def print_budgets(run: Run, routing_run: Run) -> None:
         starting = {"Python's part of radio_start": silence["open"] - silence["before"]}
         for label, fuel in (starting | pauses).items():
             print(f"# {label}: {fuel * rate / 1e3:.2f} ms")
+        print(f"# frames from one collection to the next: {work['collection']['frames']}")
         print(f"# garbage of the driver in a silent window: {silence['garbage']} bytes")
 
 

@@ -30,6 +30,7 @@ class Meter:
         self.fuel = self.garbage_bytes = self._since = self._heap_bytes = 0
         self.own_fuel = self.empty_fuel = 0
         self.marks: dict[str, int] = {}
+        self.collections: list[int] = []
         self.now_us = 0
         self.frame_waits = False
 
@@ -160,11 +161,11 @@ class Module:
         )
 
 
-def stand_in(pins: "dict[str, int]", registers: Registers) -> None:
+def stand_in(values: "Any", registers: Registers) -> None:
     def sleep_us(duration_us: int, *_: "Any") -> None:
         meter.now_us += max(0, duration_us)
 
-    module = Module(pins)
+    module = Module(values["pins"])
     nap_ms = hardware(lambda duration_ms, *_: meter.nap(1000 * duration_ms))
     constants = {"IN": 0, "OUT": 1, "OPEN_DRAIN": 2, "PULL_UP": 1, "PULL_DOWN": 2}
     modules: Any = sys.modules
@@ -188,7 +189,10 @@ def stand_in(pins: "dict[str, int]", registers: Registers) -> None:
         sleep_ms=nap_ms,
     )
     modules["os"] = Namespace(urandom=bytes, dupterm=nothing)
-    modules["gc"] = Namespace(collect=nothing, mem_free=hardware(lambda *_: 1 << 20))
+    modules["gc"] = Namespace(
+        collect=hardware(lambda *_: meter.collections.append(meter.now_us)),
+        mem_free=hardware(lambda *_: values["heap_free_bytes"]),
+    )
     modules["nrf"] = Namespace(dcdc=nothing)
     modules["cryptolib"] = Namespace(aes=lambda *_: Namespace(encrypt=nothing))
 
@@ -210,7 +214,7 @@ def main() -> None:
     gc.disable()
     registers = Registers()
     calibrate(registers)
-    stand_in(values["pins"], registers)
+    stand_in(values, registers)
     firmware = __import__("reachback_node")
     board = firmware.Board(values)
     radio, buffer, message = board.radio, bytearray(125), memoryview(bytearray(_FRAME_BYTES))
@@ -228,6 +232,12 @@ def main() -> None:
         work["silence"] = operate(False, lambda at_us: radio.listen(buffer, 15, at_us, at_us))
         work["receive"] = operate(True, lambda at_us: radio.listen(buffer, 20, at_us, at_us))
         work["send"] = operate(True, lambda at_us: radio.send(buffer, _FRAME_BYTES, 25, 0, at_us))
+    collections = []
+    meter.collections.clear()
+    while len(meter.collections) < 2:
+        operate(True, lambda at_us: radio.send(buffer, _FRAME_BYTES, 25, 0, at_us))
+        collections.append(len(meter.collections))
+    work["collection"] = {"frames": collections.count(1)}
     assert not radio.resets
     work["seal"] = meter.measure(lambda: ciphers[0].seal(bytes(13), message, 14))
     work["seal_without_aes"] = meter.measure(lambda: ciphers[1].seal(bytes(13), message, 14))

@@ -66,7 +66,7 @@ def measure(case: str, frames: int) -> tuple[bool, str]:
     emulation = Emulation(deploy(dense_network()), routing, options=options, traffic=traffic)
     booted = flashed_heap_bytes(busiest_relay(emulation).settings, load_app(None, traffic))
     pipes = run(case, 0, 2 * HEAP_BYTES)[0][0].live_bytes - booted
-    for heap_bytes in (HEAP_BYTES, HEAP_BYTES + pipes):
+    for heap_bytes in (HEAP_BYTES, *range(HEAP_BYTES + pipes, 2 * HEAP_BYTES, 2048)):
         try:
             samples, steady = run(case, frames, heap_bytes)
             break
@@ -86,7 +86,9 @@ def measure(case: str, frames: int) -> tuple[bool, str]:
         max(each.used_bytes - each.live_bytes for each in samples),
         fmean(each.live_bytes for each in steady[-len(fifth) :]) - fmean(fifth),
     )
-    return True, f"{case:16}" + "".join(f"{size / 1024:9.1f}" for size in sizes)
+    return heap_bytes <= HEAP_BYTES + pipes, f"{case:16}" + "".join(
+        f"{size / 1024:9.1f}" for size in sizes
+    )
 
 
 def main() -> None:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ..wire.packet import Bytes
 
 MAX_NODES = const(64)  # records of each kind; those about further nodes are not kept
+_MOST_FRESH = const(64)  # beyond that, the one whose turn is furthest off loses its repeats
 _REPEATS = const(4)
 _BUSY_ROUNDS = const(6)
 
@@ -81,6 +82,8 @@ class Gossip:
             for repeats in range(_REPEATS):
                 if news + repeats + 1 in self._fresh:
                     self._fresh.remove(news + repeats + 1)
+            if len(self._fresh) == _MOST_FRESH:
+                self._fresh.pop()
             self._fresh.insert(0, news + _REPEATS)
             self.stir()
 

@@ -16,12 +16,14 @@ from reachback.image.modules import Module, port_names
 _INIT = "__init__"
 
 
-# It takes the place of `build`. Not `del` for a function: a class of MicroPython's holds on to
+# It takes the place of `build`. `main.py` is done with its `values` by then, and the node's
+# largest tables need their room. Not `del` for a function: a class of MicroPython's holds on to
 # the value of a deleted attribute. The module leaves `sys.modules`, so a later import is whole.
 _BUILD = """\
 def {build}(settings, board, app):
     global {names}
     {before} = None
+    getattr(__import__('__main__'), 'values', {{}}).clear()
     __import__('gc').collect()
     node = {original}(settings, board, app)
     {after} = None

@@ -63,15 +63,14 @@ class Step:
 class MeteredProcess(WasiProcess):
     board_modules = (metered.__name__, piped.__name__)
     counts_fuel = True
-    heap_size = "192K"  # the least that an official build of a supported board has
+    heap_size = str(192 * 1024)  # the least that an official build of a supported board has
     steps_per_collection = 0
     garbage_per_collection_bytes = 16 * 1024
 
     def __init__(self, settings: dict[str, Any], board: Board, app: AppSource | None) -> None:
         super().__init__(settings, board, app)
         self.steps: list[Step] = []
-        self.collections: list[Work] = []
-        """The fuel of each, and the garbage since the one before."""
+        self.collection_fuel: list[int] = []
         self._step = Step("boot")
         self._garbage_bytes = 0
         self._own_fuel: dict[int, int] = {}
@@ -80,9 +79,8 @@ class MeteredProcess(WasiProcess):
         if self.steps:
             if self._garbage_bytes >= self.garbage_per_collection_bytes:
                 self._step = collection = Step("collection")
-                garbage_bytes = self._garbage_bytes
                 self.collect()
-                self.collections.append(Work(collection.core.fuel, garbage_bytes))
+                self.collection_fuel.append(collection.core.fuel)
                 self._garbage_bytes = 0
             self._step = Step(self._cause())
         when_us = super().step()
