@@ -97,11 +97,8 @@ def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
     """Share all of the run's fuel among the profile's times, as the harness charges them."""
     steps = run.steps
     wake = fmean(step.core.fuel for step in steps if step.is_idle)
-    sensing = [step for step in steps if step.senses]
     wakes = sum(step.then != "send ack" for step in steps)
     left = sum(step.core.fuel for step in steps) - wakes * wake
-    # The step of a reading may also build its frame.
-    sense = fmean(step.core.fuel for step in sensing if step.then == "listen") - wake
 
     # A slot leaves room for two such times, once before the acknowledgement and once after it.
     plain = [step for step in steps if step.is_plain]
@@ -109,12 +106,12 @@ def core_fuel(run: Run, routing_run: Run) -> dict[str, float]:
     after_ack = nearly_longest(step.core.fuel for step in plain if step.after == "ack") - wake
     searches = [step for step in routing_run.steps if step.edges]
     return {
-        "frame_cpu": (left - len(sensing) * sense) / run.frames,
+        "frame_cpu": left / run.frames,
         "longest_frame_cpu": max(before_ack, after_ack) / 2,
         "block_cpu": sum(s.cipher.fuel for s in steps) / sum(s.blocks for s in steps),
         "round_cpu": fmean(step.round_change.fuel for step in steps if step.ends_round),
         "wake_cpu": wake,
-        "sense_cpu": sense,
+        "sense_cpu": fmean(step.reading.fuel for step in steps if step.senses),
         "edge_cpu": sum(step.search.fuel for step in searches)
         / sum(step.edges for step in searches),
     }
@@ -188,10 +185,10 @@ def print_steps(steps: Sequence[Step]) -> None:
             " +reading" * step.senses + " +round" * step.ends_round + " +search" * (step.edges > 0)
         )
         kinds[f"{step.after} > {step.then}{extras}"].append(step)
-    columns = ("steps", "core", "longest", "cipher", "round", "search", "garbage")
+    columns = ("steps", "core", "longest", "cipher", "reading", "round", "search", "garbage")
     print(f"\n{'fuel, by kind of step':40}", *(f"{name:>8}" for name in columns))
     for kind, group in sorted(kinds.items(), key=lambda item: -len(item[1])):
-        parts = [(s.core, s.cipher, s.round_change, s.search) for s in group]
+        parts = [(s.core, s.cipher, s.reading, s.round_change, s.search) for s in group]
         core, *others = (fmean(work.fuel for work in part) for part in zip(*parts, strict=True))
         garbage = fmean(sum(work.garbage_bytes for work in step) for step in parts)
         row = (len(group), core, max(step.core.fuel for step in group), *others, garbage)

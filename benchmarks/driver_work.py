@@ -232,6 +232,9 @@ def main() -> None:
         work["silence"] = operate(False, lambda at_us: radio.listen(buffer, 15, at_us, at_us))
         work["receive"] = operate(True, lambda at_us: radio.listen(buffer, 20, at_us, at_us))
         work["send"] = operate(True, lambda at_us: radio.send(buffer, _FRAME_BYTES, 25, 0, at_us))
+        ciphers[0].seal(bytes(13), message, 14)  # so that both find the look-ups cached
+        work["seal"] = meter.measure(lambda: ciphers[0].seal(bytes(13), message, 14))
+        work["seal_without_aes"] = meter.measure(lambda: ciphers[1].seal(bytes(13), message, 14))
     collections = []
     meter.collections.clear()
     while len(meter.collections) < 2:
@@ -239,8 +242,6 @@ def main() -> None:
         collections.append(len(meter.collections))
     work["collection"] = {"frames": collections.count(1)}
     assert not radio.resets
-    work["seal"] = meter.measure(lambda: ciphers[0].seal(bytes(13), message, 14))
-    work["seal_without_aes"] = meter.measure(lambda: ciphers[1].seal(bytes(13), message, 14))
     work["call"] = meter.measure(lambda: nothing(0, 0))
     work["draw"] = meter.measure(lambda: board.getrandbits(8))
     work["sense"] = meter.measure(lambda: (board.read("temperature_c"), board.read("supply_v")))

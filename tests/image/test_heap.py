@@ -42,4 +42,4 @@ def test_an_idle_wake_up_allocates_nothing():
         steps = emulation.boards[1].firmware.steps
     idle = [step.core.garbage_bytes for step in steps if step.is_idle]
     assert len(idle) > 500 and not any(idle)
-    assert all(step.core.garbage_bytes for step in steps if step.senses), "the meter is blind"
+    assert all(step.reading.garbage_bytes for step in steps if step.senses), "the meter is blind"

@@ -10,7 +10,7 @@ from reachback.deploy import hop_counts
 from reachback.errors import ReachbackError
 from reachback.flashing.bench import MODULE as SELFTEST
 from reachback.image import build_image
-from reachback.network import Link, Network, Node
+from reachback.network import Link, Network, Node, Pair
 from reachback_node.wire.packet import TABLE, down_room, pack_down
 from reachback_node.wire.table import MAX_ENTRIES, Cell, Entry, pack_fragments
 from reachback_sim.applications import AppSource
@@ -91,7 +91,7 @@ def dense_network() -> Network:
     pairs = [(0, node) for node in near] + [(1, node) for node in range(2, 41)]
     pairs += [(node, near[1 + node % 7]) for node in far]
     pairs += [(node, node - step) for node in far for step in (1, 2, 5) if node - step in far]
-    links = {pair: Link(0.9) for one, other in pairs for pair in ((one, other), (other, one))}
+    links: dict[Pair, Link] = dict.fromkeys(pairs + [(b, a) for a, b in pairs], Link(0.9))
     return Network("dense", {node: Node(node) for node in range(50)}, links, default_sink=0)
 
 

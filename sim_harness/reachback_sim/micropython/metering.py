@@ -39,6 +39,7 @@ class Step:
     core: Work = field(default_factory=Work)
     cipher: Work = field(default_factory=Work)
     search: Work = field(default_factory=Work)
+    reading: Work = field(default_factory=Work)
     round_change: Work = field(default_factory=Work)
     blocks: int = 0
     cipher_calls: int = 0
@@ -106,6 +107,7 @@ class MeteredProcess(WasiProcess):
         call = super()._next_call()
         step = self._step
         parts = {piped.ENCRYPT: step.cipher, piped.SEARCHED: step.search}
+        parts |= {piped.SENSOR: step.reading, piped.TAKEN: step.reading}
         self._book(note, call.code, parts.get(call.code))
         match call.code:
             case piped.LISTEN:
