@@ -2,9 +2,11 @@
 
 import gc
 import json
+import os
 import sys
 from array import array
 from binascii import crc32, unhexlify
+from io import BytesIO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +14,9 @@ if TYPE_CHECKING:
 
 _NUMBER = (int, bool)
 _heap: "Any" = __import__("micropython")
-_tape = open("tape.jsonl")  # noqa: SIM115
+# In one piece, for a file's `readline` asks the system for each byte.
+with open("tape.jsonl", "rb") as _file:
+    _tape = BytesIO(_file.read(os.stat("tape.jsonl")[6]))
 _shared: "dict[int, Any]" = {}  # buffers whose address the hardware has, by length
 _state = {"is_locked": False, "calls": 0, "idle_calls": 0}
 
