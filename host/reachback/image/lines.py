@@ -55,7 +55,7 @@ def explain_traceback(text: str, main: bytes) -> str:
     rows = [(int(line), path) for line, path in re.findall(r"# (\d+) (\S+\.py)", main.decode())]
 
     def in_source(match: re.Match[str]) -> str:
-        offset, path = max(row for row in rows if row[0] < int(match[1]))
+        offset, path = max((row for row in rows if row[0] < int(match[1])), default=(0, PACKAGE))
         return f'File "{path}", line {int(match[1]) - offset}'
 
     return re.sub(rf'File "{PACKAGE}", line (\d+)(, in \S+)?', in_source, text)
