@@ -18,7 +18,7 @@ from reachback.deploy import deploy
 from reachback.errors import ReachbackError
 from reachback.routings import ANY_TO_ANY, HOST_ROUTINGS, ROUTINGS, RoutingOptions
 from reachback_node.link.neighbours import MAX_NEIGHBOURS
-from reachback_sim.applications import load_app
+from reachback_sim.applications import AppSource, load_app
 from reachback_sim.emulation import Emulation
 from reachback_sim.micropython.heap import (
     HeapProcess,
@@ -39,11 +39,23 @@ CASES = {routing: (routing, RoutingOptions()) for routing in ROUTINGS} | {
 COLUMNS = ("ran in", "pipes", "booted", "fullest", "garbage", "growth")
 
 
+def application(traffic: str) -> AppSource:
+    """Return the default one, without its own growing table of what peers have sent."""
+    app = load_app(None, traffic)
+    return AppSource(app.path, app.source + b"\ndef on_peer_message(sender, data): pass\n")
+
+
+def emulation_for(case: str) -> Emulation:
+    routing, options = CASES[case]
+    traffic = "any-to-any" if routing in ANY_TO_ANY else "to-sink"
+    network = deploy(dense_network())
+    return Emulation(network, routing, application(traffic), options=options, traffic=traffic)
+
+
 def run(case: str, frames: int, heap_bytes: int) -> tuple[list[HeapSample], list[HeapSample]]:
     """Return all samples, and those of the last `frames` frames before a table is pushed."""
     routing, options = CASES[case]
-    traffic = "any-to-any" if routing in ANY_TO_ANY else "to-sink"
-    with Emulation(deploy(dense_network()), routing, options=options, traffic=traffic) as emulation:
+    with emulation_for(case) as emulation:
         relay = busiest_relay(emulation)
         relay.interpreter = type("Sized", (HeapProcess,), {"heap_size": str(heap_bytes)})
         emulation.run_until(SETTLING_S if frames else 20)
@@ -61,10 +73,8 @@ def run(case: str, frames: int, heap_bytes: int) -> tuple[list[HeapSample], list
 
 def measure(case: str, frames: int) -> tuple[bool, str]:
     """Return whether the node's own share fits, and the row of the table."""
-    routing, options = CASES[case]
-    traffic = "any-to-any" if routing in ANY_TO_ANY else "to-sink"
-    emulation = Emulation(deploy(dense_network()), routing, options=options, traffic=traffic)
-    booted = flashed_heap_bytes(busiest_relay(emulation).settings, load_app(None, traffic))
+    emulation = emulation_for(case)
+    booted = flashed_heap_bytes(busiest_relay(emulation).settings, application(emulation.traffic))
     pipes = run(case, 0, 2 * HEAP_BYTES)[0][0].live_bytes - booted
     for heap_bytes in (HEAP_BYTES, *range(HEAP_BYTES + pipes, 2 * HEAP_BYTES, 2048)):
         try:

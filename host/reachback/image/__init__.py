@@ -1,8 +1,8 @@
 """The files that go on a node: its settings, its application, and the firmware that it needs.
 
-On a board, code lives on the heap, and a DK's file system has 16 blocks. So the firmware is linked
-into one module: constants are folded, what this node never calls is left out, and names are
-shortened. Every statement keeps its line, and the end of `main.py` lists where each file begins.
+Code takes heap, and every file takes a block of flash. So the firmware is linked into one module:
+constants are folded, what this node never calls is left out, and names are shortened. Every
+statement keeps its line, and the end of `main.py` lists where each file begins.
 """
 
 from __future__ import annotations

@@ -64,7 +64,7 @@ class Step:
 class MeteredProcess(WasiProcess):
     board_modules = (metered.__name__, piped.__name__)
     counts_fuel = True
-    heap_size = str(192 * 1024)  # the least that an official build of a supported board has
+    heap_size = str(192 * 1024)  # about the least that a supported board has
     steps_per_collection = 0
     garbage_per_collection_bytes = 16 * 1024
 
