@@ -19,7 +19,7 @@ _MARGIN_SQUARED = const(4)
 # However weak the links are, a frame should get through in about a quarter of a round.
 _WAKEUPS_PER_TRY = const(4)
 # A collision costs about as much as this many empty wake-ups, and twice the wake-ups halve them.
-_WAKEUPS_PER_COLLISION = const(6)
+_WAKEUPS_PER_COLLISION = const(4)
 _HOLD_ROUNDS = const(3)  # for senders to learn of a level raised in haste
 _BUSY_LEVEL = const(5)
 _LEAST_JAM = const(4)  # two senders alone can collide three times in a row
