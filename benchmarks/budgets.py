@@ -29,7 +29,7 @@ from reachback_sim.micropython.metering import MeteredProcess, Step
 from reachback_sim.micropython.process import run_on_wasi
 
 NETWORK = "disc:50"
-WARM_UP_S = 600
+WARM_UP_S = 2100  # by then the relay knows its neighbours, as for nearly all its life
 BOARDS = {"nrf52840-dk": "nRF52840", "pico-mrf24j40": "RP2040", "pico-xbee3": "RP2040"}
 # Assumed: the nRF's AES unit is done before Python looks, and the Pico's C takes 6,000 cycles.
 AES_BLOCK_US = {"nRF52840": 0, "RP2040": 48}
@@ -222,7 +222,7 @@ def main() -> None:
         return
     with ProcessPoolExecutor(1) as pool:
         routing_run = pool.submit(run_relay, "oml", "any-to-any", 300, 150)
-        run = run_relay("lp", "to-sink", 1080, WARM_UP_S)
+        run = run_relay("lp", "to-sink", WARM_UP_S + 600, WARM_UP_S)
         print_budgets(run, routing_run.result())
     if arguments.steps:
         print_steps(run.steps)

@@ -1,6 +1,6 @@
 """Starts Reachback on a board. `settings.json` names the module that serves that board.
 
-`node` is a global, so that it can be looked at from the REPL after Ctrl-C.
+`node` is a global, because the harness looks into it.
 """
 
 import gc

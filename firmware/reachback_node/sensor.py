@@ -133,7 +133,7 @@ class Sensor(Station):
             wakeup_slot = schedule.next_wakeup(key, level, slot) if is_proven else NEVER
             sender.aim_lanes(slot, wakeup_slot)
             sampled = discovery.sample(slot)
-            sample_slot = sampled.sample_slot if sampled else NEVER
+            sample_slot = discovery.sample_slot
             reading_slot = self.sampler.due_slot()
             cell_slot = self.timetable.next_slot(slot) if self.timetable and is_proven else NEVER
             if beacon_slot < slot:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _BOOT_PAUSE_MS = const(3000)
 _RESTART_PAUSE_S = const(30)  # a failure at every boot must not wear out the battery or the flash
-_LITTER_BYTES = const(8192)  # ample for what one frame leaves behind
+_LITTER_BYTES = const(1024)  # a frame leaves about 200 behind, and a reading some more
 _LONGEST_NAP_US = const(1_000_000)
 
 

@@ -36,6 +36,7 @@ _SAADC = const(0x7000)
 _TEMP = const(0xC000)
 _ECBDATAPTR = const(0xE504)
 _WDT = const(0x10000)
+_ICACHECNF = const(0x1E540)
 
 _PERIPHERALS = const(0x40000000)
 _STARTECB = const(0x4000E000)
@@ -74,22 +75,22 @@ def _feed(_: object = None) -> None:
 
 
 class _Aes:
+    """The unit has one pointer, so only the one made last works."""
+
     def __init__(self, key: bytes) -> None:
-        self._data = memoryview(bytearray(key + bytes(32)))  # key, clear block, encrypted block
+        data = memoryview(bytearray(key + bytes(32)))
+        self._data, self._clear, self._encrypted = data, data[16:32], data[32:]
+        _set(_ECBDATAPTR, addressof(data))
 
     def encrypt(self, source: "Bytes", target: "bytearray | memoryview") -> None:
-        data = self._data
-        mem32[_PERIPHERALS + _ECBDATAPTR] = addressof(data)
-        for at in range(0, len(source), 16):
-            data[16:32] = source[at : at + 16]
-            mem32[_ENDECB] = 0
-            mem32[_STARTECB] = 1
-            for _ in range(100):
-                if mem32[_ENDECB]:
-                    break
-            else:
-                raise OSError("the AES unit does not answer")
-            target[at : at + 16] = data[32:]
+        self._clear[:] = source
+        mem32[_ENDECB] = 0
+        mem32[_STARTECB] = 1
+        for _ in range(100):
+            if mem32[_ENDECB]:
+                target[:] = self._encrypted
+                return
+        raise OSError("the AES unit does not answer")
 
 
 class Board(BaseBoard):
@@ -110,6 +111,7 @@ class Board(BaseBoard):
             _set(_HFCLKSTART, 1)
         self._start_crystal()
         nrf.dcdc(True)
+        _set(_ICACHECNF, 1)  # the port leaves the instruction cache off
         # The DK's second REPL: a UART that listens draws more than all the rest.
         if _get(_USBREGSTATUS) & 1 or not self.is_sink:
             uart: "Any" = os.dupterm(None)

@@ -57,7 +57,9 @@ class Discovery:
         # Going through all neighbours takes longer than a frame, so a quiet node seldom does.
         self._has_probed = self._is_learning = True
         self._samples: "list[Neighbour]" = []
+        self._sample_slots: "list[int]" = []
         self._next_sample: "Neighbour | None" = None
+        self.sample_slot = NEVER
         self.surveying = False
 
     def settled(self) -> bool:
@@ -89,7 +91,7 @@ class Discovery:
 
     def sample(self, earliest: int) -> "Neighbour | None":
         """The neighbour whose beacon we want next in this round."""
-        if self._next_sample and self._next_sample.sample_slot < earliest:
+        if self._next_sample and self.sample_slot < earliest:
             self._find_next_sample(earliest)
         return self._next_sample
 
@@ -199,14 +201,16 @@ class Discovery:
                     samples.append(neighbour)
         elif parent:
             samples.append(parent)
+        self._sample_slots.clear()
         for neighbour in samples:
             key = self._schedule.key(neighbour.address, timebase.round_stamp)
-            neighbour.sample_slot = self._schedule.beacon_slot(key)
+            self._sample_slots.append(self._schedule.beacon_slot(key))
 
     def _find_next_sample(self, earliest: int) -> None:
-        first = None
+        slots = self._sample_slots
         first_slot = NEVER
-        for neighbour in self._samples:
-            if earliest <= neighbour.sample_slot < first_slot:
-                first, first_slot = neighbour, neighbour.sample_slot
-        self._next_sample = first
+        for slot in slots:
+            if earliest <= slot < first_slot:
+                first_slot = slot
+        self.sample_slot = first_slot
+        self._next_sample = None if first_slot == NEVER else self._samples[slots.index(first_slot)]

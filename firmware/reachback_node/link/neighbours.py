@@ -7,7 +7,6 @@ loss: that measures the way in. Acknowledged attempts measure the way there and 
 from ..compat import const
 from ..ports import NO_RSSI
 from ..wire.frame import NO_RANK
-from .schedule import NEVER
 
 MAX_NEIGHBOURS = const(32)
 ETX_ONE = const(128)
@@ -17,12 +16,14 @@ _PRIOR_TRIES = const(3)  # how many attempts the guess from beacons alone is wor
 _MAX_COUNT = const(250)
 _MAX_TRIES = const(4000)
 _MAX_PATIENCE = const(250)
-_MAX_STRIKES = const(10)
+_MAX_DOUBLINGS = const(10)
 _FAIR_TRIAL = const(8)  # beacons expected before a neighbour can be judged and replaced
 _NEWCOMER_ETX = const(3 * ETX_ONE)
 
 
 class Neighbour:
+    """Seventeen attributes fill a table of MicroPython's. One more would take the next size."""
+
     def __init__(self, address: int) -> None:
         self.address = address
         self.rank = NO_RANK
@@ -33,13 +34,12 @@ class Neighbour:
         self.heard = self.expected = self.acked = self.tries = 0
         self.etx = _MAX_ETX
         self.lost = False  # it stopped answering, and has not answered since
-        self.misses = 0  # in a row
+        self.misses = 0  # since then
         self.retry_round = 0
         self.pinned = False  # routes lead through it
         self.followed = False  # a routing scheme wants its beacon in this round
-        self.sample_slot = NEVER
         self.reported = -1
-        self._patience = self._strikes = 0
+        self._patience = 0
         self._estimate()
 
     def inbound(self) -> int:
@@ -63,7 +63,7 @@ class Neighbour:
         self.acked += 1
         self._count_try()
         self.lost = False
-        self.misses = self._patience = self._strikes = 0
+        self.misses = self._patience = 0
         self.count_inbound(1, max(1, copies))
 
     def count_miss(self, this_round: int) -> None:
@@ -74,11 +74,10 @@ class Neighbour:
                 4 if self.lost else min(7 + (8 + etx) * self.etx // ETX_ONE, _MAX_PATIENCE)
             )
         self._patience -= 1
-        self.misses = min(self.misses + 1, _MAX_TRIES)
+        self.misses = min(self.misses + self.lost, _MAX_TRIES)
         if not self._patience:
             self.lost = True
-            self.retry_round = this_round + (1 << self._strikes)
-            self._strikes = min(self._strikes + 1, _MAX_STRIKES)
+            self.retry_round = this_round + (1 << min(self.misses >> 2, _MAX_DOUBLINGS))
         self._count_try()
         self._estimate()
 

@@ -100,6 +100,7 @@ class Nrf52840(Microcontroller):
             0x4000A: timer.timer,
             0x4000C: Thermometer(core, bench),
             0x4000E: self._ecb,
+            0x4001E: Peripheral("NVMC", {0x540: 0}),
             0x40010: self._wdt(),
             0x40011: self._rtc(),
             0x4001F: timer.ppi,
