@@ -122,7 +122,7 @@ def driver_work(profile: RadioBoard, run: Run) -> dict[str, dict[str, int]]:
     settings["heap_free_bytes"] = run.heap_free_bytes
     files = build_image(settings, extra_modules=["reachback_node.ccm"])
     files["main.py"] = Path(__file__).with_name("driver_work.py").read_bytes()
-    work: dict[str, dict[str, int]] = json.loads(run_on_wasi(files, "256K", counts_fuel=True))
+    work: dict[str, dict[str, int]] = json.loads(run_on_wasi(files, "2M", counts_fuel=True))
     return work
 
 

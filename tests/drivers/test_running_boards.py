@@ -101,9 +101,9 @@ def test_garbage_is_collected_only_where_it_fits(bench, name):
         radio = life.board().radio
         life.send(radio, READY_S)
         before = life.script.library.collections
-        sent = [life.send(radio, READY_S + turn * gap_s) for turn in range(1, 40)]
+        sent = [life.send(radio, READY_S + turn * gap_s) for turn in range(1, 200)]
         during = life.script.library.collections
-        sent.append(life.send(radio, READY_S + 5))
+        sent.append(life.send(radio, READY_S + 200 * gap_s + 1))
         return set(sent), during - before, life.script.library.collections - during
 
     assert bench.run(name, program) == ({30}, 0, 1)
