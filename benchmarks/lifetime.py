@@ -2,7 +2,7 @@
 
 python benchmarks/lifetime.py DATA [--keep FOLDER]
 
-DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes about half an
+DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes about an
 hour of CPU time. With --keep, each run's result is saved there, and is not run again.
 """
 
@@ -49,18 +49,19 @@ class Case(NamedTuple):
 def cases() -> Iterator[Case]:
     yield from (Case(*each) for each in product(SINKS, PAIR, SEEDS))
     yield from (sweep_case(*each) for each in product(SINKS, PAIR, PERIODS_S))
-    yield from (other_case(*each) for each in product(OTHER_SINKS, PAIR))
-    yield from (
-        Case(name, each, hours=2) for name in SINKS for each in ROUTINGS if each not in PAIR
-    )
+    others = [routing for routing in ROUTINGS if routing not in PAIR]
+    yield from (short_case(*each) for each in product(SINKS, others))
+    yield from (short_case(*each) for each in product(OTHER_SINKS, PAIR))
 
 
 def sweep_case(network: str, routing: str, period_s: int) -> Case:
-    return Case(network, routing, period_s=period_s, hours=2 if period_s < 30 else 4)
+    if period_s < 30:
+        return short_case(network, routing)._replace(period_s=period_s)
+    return Case(network, routing, period_s=period_s)
 
 
-def other_case(network: str, routing: str) -> Case:
-    return Case(network, routing, period_s=120 if "tossim" in network else 30, hours=2)
+def short_case(network: str, routing: str) -> Case:
+    return Case(network, routing, period_s=300 if "tossim" in network else 30, hours=1)
 
 
 def run(options: argparse.Namespace, case: Case) -> Result:
@@ -74,7 +75,7 @@ def run(options: argparse.Namespace, case: Case) -> Result:
             period_s=case.period_s,
             battery_mah=BATTERY_MAH,
             duration_s=3600 * case.hours,
-            warmup_s=3600,
+            warmup_s=min(3600, 2400 * case.hours),
         )
         if not kept:
             return result
@@ -165,22 +166,23 @@ By sleep current, from the reference runs: each node's metered current awake, pl
 
 {table(["Asleep", *SINKS, "Geometric mean"], by_sleep)}
 
-By period, with 100 µA asleep and seed 1. The runs at 10 s last 2 h.
+By period, with 100 µA asleep and seed 1. The runs at 10 s are as short as those below.
 
 {table(["Period", *SINKS, "Geometric mean", "Least delivered: `lp`, `mrhof`"], by_period)}
 
 ## The other routings
 
-2 h with the first left out, seed 1. `sees` and the routings that run on the nodes, but for
-`min-hop`, balance by changing routes over days, so a projection understates them.
+1 h with 40 minutes left out, seed 1. `sees` and the routings that run on the nodes, but for
+`min-hop`, balance by changing routes over days, so a projection understates them. In so short a run
+the readings still under way weigh more on delivery.
 
 {table(HEADERS, (row([results[case]]) for case in others))}
 
 ## Other networks
 
-2 h with the first left out, seed 1. The 225 nodes of the TOSSIM grid send every 2 minutes.
+1 h with 40 minutes left out, seed 1. The 225 nodes of the TOSSIM grid send every 5 minutes.
 
-{table(HEADERS, (row([results[other_case(*each)]]) for each in product(OTHER_SINKS, PAIR)))}
+{table(HEADERS, (row([results[short_case(*each)]]) for each in product(OTHER_SINKS, PAIR)))}
 """
 
 

@@ -99,7 +99,7 @@ def main() -> int:
     options = parser.parse_args()
     duration_s = options.days * 86_400
 
-    emulation = Emulation(deploy(options.network, seed=options.seed, period_s=60), "lp")
+    emulation = Emulation(deploy(options.network, seed=options.seed, period_s=120), "lp")
     faults = random_faults(emulation, duration_s - CALM_S, Random(options.seed))
     schedule_faults(emulation, faults, duration_s)
     emulation.medium.taps.append(nonces := NonceWatch())

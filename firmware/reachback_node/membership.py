@@ -134,12 +134,18 @@ class Membership:
             node.exchange.roll_call = frame.roll_call
             node.reporter.report_everything()
 
-    def _follow_tree(self, before: "Neighbour | None", slot: int) -> None:
+    def announce_rank(self) -> None:
+        """Every round: a rank that seemed fresher than it is could make a loop look safe."""
         node = self._node
         parent = node.tree.parent
         node.exchange.rank = node.tree.rank
         if parent:
             node.exchange.rank_age = min(node.neighbours.round - parent.rank_round, 0xFF)
+
+    def _follow_tree(self, before: "Neighbour | None", slot: int) -> None:
+        node = self._node
+        parent = node.tree.parent
+        self.announce_rank()
         if parent is before:
             return
         node.uplink.pin_next_hops()

@@ -197,6 +197,8 @@ class Sensor(Station):
         is_calm = tree.parent and not tree.wanted and self.discovery.settled()
         if not is_calm or not self.neighbours.round % _CALM_ROUNDS:
             self.membership.choose_parent(slot)
+        else:
+            self.membership.announce_rank()
         if self.scheme:
             self.scheme.begin_round(self.timebase.uptime(slot))
         self.discovery.begin_round(slot, self.scheme is not None)
