@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from reachback.board import RadioBoard, Timing
@@ -31,6 +32,12 @@ def slot_layout(board: RadioBoard) -> SlotLayout:
     slot_us = air_us + ack_delay_us + pause_us + 2 * guard_us
     ack_step_us = max(2 * each.block_cpu_us + 16 * each.byte_transfer_us for each in timings)
     return SlotLayout(-(-slot_us // 1000) * 1000, ack_delay_us, ack_step_us, error_us, guard_us)
+
+
+def longest_ack_delay_us(layout_us: Mapping[str, int]) -> int:
+    """Return the delay after a full frame, by the layout in a node's settings."""
+    steps = -((frame.ORDINARY_BYTES - frame.MAX_FRAME) // 16)
+    return layout_us["ack_delay"] + steps * layout_us["ack_step"]
 
 
 def cipher_us(timing: Timing, kind: int, length: int) -> int:

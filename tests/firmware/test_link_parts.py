@@ -45,7 +45,8 @@ def test_no_two_nodes_keep_sharing_a_beacon_slot():
 def test_listening_follows_the_load_and_keeps_its_promise():
     node = Wakeups(SCHEDULE)
     for _ in range(60):
-        node.count(20)
+        for _ in range(20):
+            node.count(1)
         node.next_round()
     assert 20 < wakeups_per_round(node.level) < 60
     announced = [node.level]
@@ -78,12 +79,24 @@ def test_time_is_kept_across_the_wrap_on_one_sample_a_minute(ppm):
 
 def test_time_is_taken_only_from_fresher_news():
     timebase = Timebase(SETTINGS, SCHEDULE, 0)
-    timebase.adopt(1000, 0, 10)
-    before_us = timebase.start_us(500)
-    assert not timebase.correct(500, 300, 22)
-    assert timebase.start_us(500) == before_us
-    assert timebase.is_old(5000, 4010) and not timebase.is_old(5000, 4009)
-    assert timebase.correct(500, 300, 21)
+    timebase.adopt(3 * SCHEDULE.slots + 8, 0, 10)
+    before_us = timebase.start_us(20)
+    assert not timebase.correct(20, 300, 22)
+    assert timebase.start_us(20) == before_us
+    later = 3 * SCHEDULE.slots + 4008
+    assert timebase.is_old(later, 4010) and not timebase.is_old(later, 4009)
+    assert timebase.correct(20, 300, 21)
+
+
+def test_wakeups_fall_straight_to_the_load_after_a_rush():
+    node = Wakeups(SCHEDULE)
+    for _ in range(6):
+        node.is_pressed = True
+        node.next_round()
+    assert node.level == SCHEDULE.top_level
+    for _ in range(PROMISE_ROUNDS + 6):
+        node.next_round()
+    assert node.kept_level == 0
 
 
 def test_a_link_is_estimated_in_each_direction():

@@ -102,11 +102,11 @@ def test_a_frame_that_cannot_be_built_in_time_is_not_sent():
 def test_the_meter_charges_each_state_by_the_profile():
     air = Air(Link(1.0))
     air.slot()
-    waking_uc = (500 * 3300 + 440 * 4900) / 1e6
+    waking_uc = (EXACT.timing.wake_cpu_us * 3300 + EXACT.timing.radio_start_us * 4900) / 1e6
     empty_uc = waking_uc + (1000 + SYNC_US) * 9500 / 1e6
     assert air.meters[0].total_c(0) * 1e6 == pytest.approx(empty_uc, rel=0.002)
     air.slot(500)
-    frame_uc = 3000 * 3300 / 1e6
+    frame_uc = EXACT.timing.frame_cpu_us * 3300 / 1e6
     received_uc = waking_uc + (500 + air_us(LENGTH)) * 9500 / 1e6 + frame_uc
     sent_uc = waking_uc + air_us(LENGTH) * 9700 / 1e6 + frame_uc
     assert air.meters[0].total_c(0) * 1e6 == pytest.approx(empty_uc + received_uc, rel=0.002)

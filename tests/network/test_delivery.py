@@ -148,7 +148,10 @@ def test_a_table_and_the_tree_that_point_at_each_other_do_not_block_for_long():
     assert min(relay.queue.count, node_of(emulation, 2).uplink.queue.count) >= 16
     emulation.sink.serial.interrupt(-1)
     emulation.run_until(810)
-    assert_sound(run_for(emulation, 120))
+    result = run_for(emulation, 120)
+    assert (result.dropped, result.duplicates) == ({}, 0)
+    # A report may hold the queue for most of a round, which is two readings of each node.
+    assert result.delay_s["max"] < 15 and result.in_flight <= 4 < result.delivered
 
 
 def test_the_tree_stays_fresh_where_no_packet_follows_it():

@@ -78,8 +78,8 @@ class _Aes:
     """The unit has one pointer, so only the one made last works."""
 
     def __init__(self, key: bytes) -> None:
-        data = memoryview(bytearray(key + bytes(32)))
-        self._data, self._clear, self._encrypted = data, data[16:32], data[32:]
+        self._data = data = memoryview(bytearray(key + bytes(32)))
+        self._clear, self._encrypted = data[16:32], data[32:]
         _set(_ECBDATAPTR, addressof(data))
 
     def encrypt(self, source: "Bytes", target: "bytearray | memoryview") -> None:

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from reachback.slots import longest_ack_delay_us
 from reachback_node.ports import NO_RSSI
 from reachback_node.wire import frame
 
@@ -92,7 +93,7 @@ class Findings:
         )
 
     def add_turnaround(self, name: str, gap_us: int | None) -> None:
-        allowed_us = self.start["layout_us"]["ack_delay"]
+        allowed_us = longest_ack_delay_us(self.start["layout_us"])
         found = f"{gap_us:,} µs" if gap_us else f"none within {2 * allowed_us:,} µs"
         text = f"{found}, of the {allowed_us:,} that a slot allows"
         self._check(name, gap_us, text, gap_us is not None and gap_us <= allowed_us, _TOO_SLOW)

@@ -13,6 +13,7 @@ from reachback.flashing.bench import MODULE, Bench
 from reachback.flashing.findings import Findings
 from reachback.flashing.ports import find_ports
 from reachback.flashing.repl import BoardRaised, Repl, connected
+from reachback.slots import longest_ack_delay_us
 
 _DURATION_RANGE_S = (1, 120)
 _CLOCK_SAMPLES = 100
@@ -56,7 +57,7 @@ def selftest(
 
 def delays_us(layout_us: Mapping[str, int]) -> list[int]:
     """Return the turnarounds to try, up to twice what a slot allows."""
-    return [2 * layout_us["ack_delay"] * rung // _RUNGS for rung in range(1, _RUNGS + 1)]
+    return [2 * longest_ack_delay_us(layout_us) * rung // _RUNGS for rung in range(1, _RUNGS + 1)]
 
 
 def call_gap_us(layout_us: Mapping[str, int], duration_s: float) -> int:

@@ -50,13 +50,14 @@ class Tape:
         return done.stdout
 
     def record(self, name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        if name == "addressof":
-            self._shared[len(arguments[0])] = arguments[0]
         buffers = [each for each in arguments if not isinstance(each, int | None)]
         shared = [self._shared[length] for length in sorted(self._shared)]
         if self._at_last_tick is not None:
             # A polling loop is fast-forwarded just after it has read the clock.
             self._entries[-1][2] += _changes(shared, self._at_last_tick)
+        if name == "addressof":
+            self._shared[len(arguments[0])] = arguments[0]
+            shared = [self._shared[length] for length in sorted(self._shared)]
         buffers += shared
         before = list(map(bytes, buffers))
         result = function(*arguments)
