@@ -10,8 +10,8 @@ end, or from when the reading was taken if that is later, until it is stored.
 from __future__ import annotations
 
 import argparse
+import multiprocessing
 from collections import Counter, defaultdict
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -57,48 +57,66 @@ class Outcome(NamedTuple):
     refused: int
 
 
-def measure(data: Path, network: str, seed: int, case: str) -> Outcome:
-    lasts_s, faults = CASES[case]
-    deployment = deploy(data / network, sink=SINKS[network], seed=seed)
-    with Emulation(deployment, "lp") as emulation:
+class Trial:
+    """A network just before minute 65. Each fault is tried on a copy of it, made by forking."""
+
+    def __init__(self, data: Path, network: str, seed: int) -> None:
+        deployment = deploy(data / network, sink=SINKS[network], seed=seed)
+        self._emulation = emulation = Emulation(deployment, "lp")
         emulation.run_until(3600)
-        scorer = Scorer(emulation)
+        self._scorer = Scorer(emulation)
         emulation.run_until(START_S - 1)
         received: dict[NodeId, float] = defaultdict(float)
-        flows = scorer.result().flows
+        flows = self._scorer.result().flows
         for flow in flows:
             received[flow.dst] += flow.rate * (flow.dst != deployment.sink)
-        relays = sorted(received, key=received.__getitem__, reverse=True)[:5]
-        child = max((flow for flow in flows if flow.dst == relays[0]), key=lambda f: f.rate).src
-        texts = [text.format(*relays, sink=deployment.sink, child=child) for text in faults]
-        schedule_faults(emulation, texts, 7200)
+        self._relays = sorted(received, key=received.__getitem__, reverse=True)[:5]
+        to_busiest = [flow for flow in flows if flow.dst == self._relays[0]]
+        self._child = max(to_busiest, key=lambda flow: flow.rate).src
 
-        waits_s: Counter[int] = Counter()
+    def measure(self, case: str) -> Outcome:
+        emulation, deployment = self._emulation, self._emulation.deployment
+        lasts_s, faults = CASES[case]
+        names = {"sink": deployment.sink, "child": self._child}
+        schedule_faults(emulation, [text.format(*self._relays, **names) for text in faults], 7200)
+        waits_s: dict[int, float] = defaultdict(float)
         first_s: dict[int, float] = {}
 
         def on_stored(reading: Reading) -> None:
             since_end_s = emulation.now_s - START_S - lasts_s
-            wait_s = min(reading.age_s, since_end_s)
-            waits_s[reading.address] = max(waits_s[reading.address], round(wait_s))
+            waits_s[reading.address] = max(
+                waits_s[reading.address], min(reading.age_s, since_end_s)
+            )
             if since_end_s > reading.age_s:  # a node that has rebooted takes none until it joins
                 first_s.setdefault(reading.address, since_end_s)
 
         emulation.ledger.on_stored.append(on_stored)
         emulation.run_until(7200)
-        result = scorer.result()
+        result = self._scorer.result()
         dead = {node for node, board in emulation.boards.items() if board.is_broken}
         links = {pair: link for pair, link in deployment.links.items() if not dead & {*pair}}
         with_path = hop_counts(replace(deployment, links=links))
         nodes = [node for node in result.nodes if node.id in with_path]
         addresses = [emulation.boards[node.id].address for node in nodes]
-    return Outcome(
-        max(max(waits_s[each], first_s.get(each, 3300) - 30) for each in addresses),
-        sum(node.delivered for node in nodes) / sum(node.generated for node in nodes),
-        result.dropped,
-        result.duplicates,
-        sum(not node.joined for node in nodes),
-        sum(result.refused.values()),
-    )
+        return Outcome(
+            max(max(waits_s[each], first_s.get(each, 3300) - 30) for each in addresses),
+            sum(node.delivered for node in nodes) / sum(node.generated for node in nodes),
+            result.dropped,
+            result.duplicates,
+            sum(not node.joined for node in nodes),
+            sum(result.refused.values()),
+        )
+
+    def measure_on_a_copy(self, case: str) -> Outcome:
+        context = multiprocessing.get_context("fork")
+        answers = context.SimpleQueue()
+        copy = context.Process(target=lambda: answers.put(self.measure(case)))
+        copy.start()
+        copy.join()
+        if copy.exitcode:
+            raise SystemExit(f"the run failed: {case}")
+        outcome: Outcome = answers.get()
+        return outcome
 
 
 def main() -> None:
@@ -108,30 +126,22 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[1])
     parser.add_argument("--only", nargs="+", default=[""], help="the faults with these words")
     options = parser.parse_args()
-    cases = [case for case in CASES if any(word in case for word in options.only)]
+    trials = [Trial(options.data, *each) for each in product(options.networks, options.seeds)]
     print("| Fault | Recovery | Delivered | Lost | Stored twice | Not joined | Refused |")
     print("|---" * 7 + "|")
-    with ProcessPoolExecutor() as pool:
-        jobs = {
-            case: [
-                pool.submit(measure, options.data, network, seed, case)
-                for network, seed in product(options.networks, options.seeds)
-            ]
-            for case in cases
-        }
-        for case, futures in jobs.items():
-            runs = [future.result() for future in futures]
-            dropped = sum((Counter(run.dropped) for run in runs), Counter[str]())
-            cells = (
-                case,
-                ", ".join(f"{run.recovery_s:.0f}" for run in runs) + " s",
-                ", ".join(f"{100 * run.delivery:.2f}" for run in runs) + " %",
-                ", ".join(f"{count} `{cause}`" for cause, count in dropped.items()) or 0,
-                sum(run.duplicates for run in runs),
-                sum(run.not_joined for run in runs),
-                sum(run.refused for run in runs),
-            )
-            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    for case in (case for case in CASES if any(word in case for word in options.only)):
+        runs = [trial.measure_on_a_copy(case) for trial in trials]
+        dropped = sum((Counter(run.dropped) for run in runs), Counter[str]())
+        cells = (
+            case,
+            ", ".join(f"{run.recovery_s:.0f}" for run in runs) + " s",
+            ", ".join(f"{100 * run.delivery:.2f}" for run in runs) + " %",
+            ", ".join(f"{count} `{cause}`" for cause, count in dropped.items()) or 0,
+            sum(run.duplicates for run in runs),
+            sum(run.not_joined for run in runs),
+            sum(run.refused for run in runs),
+        )
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ two hours have no fault. Exits with 1 if a check fails.
 from __future__ import annotations
 
 import argparse
-import resource
 import sys
 from collections import Counter
 from random import Random
@@ -110,8 +109,7 @@ def main() -> int:
         if hour <= 24:
             first_day |= sizes(emulation)
         if hour % 24 == 0:
-            peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(f"day {hour // 24}: {dict(sizes(emulation))}, {peak_mb:.0f} MB", flush=True)
+            print(f"day {hour // 24}: {dict(sizes(emulation))}", flush=True)
     result = scorer.result()
 
     print(f"the most on the first day: {dict(first_day)}")

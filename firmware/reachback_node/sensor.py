@@ -201,6 +201,7 @@ class Sensor(Station):
             self.membership.announce_rank()
         if self.scheme:
             self.scheme.begin_round(self.timebase.uptime(slot))
+        self.discovery.is_proven = self.security.is_proven
         self.discovery.begin_round(slot, self.scheme is not None)
         if self.tree.parent:
             self.reporter.send_due(self.timebase.uptime(slot))

@@ -142,6 +142,19 @@ def test_a_parent_that_has_lost_the_sink_and_still_answers_is_left():
     assert result.delay_s["max"] < 180
 
 
+def test_an_orphan_tries_a_weaker_link_when_its_best_ones_lead_back_to_itself():
+    links = {(0, 1): 1.0, (1, 2): 1.0, (2, 3): 1.0, (0, 4): 1.0, (4, 5): 1.0, (5, 6): 1.0}
+    emulation = emulation_of(network_of(links | {(6, 2): 0.7}))
+    emulation.run_until(1200)
+    neighbours = node_of(emulation, 2).neighbours.by_address
+    neighbours[3].count_ack(1)
+    neighbours[6].acked = neighbours[6].tries = 0
+    schedule_faults(emulation, ["kill:1@1201s"], 1e6)
+    result = run_for(emulation, 600)
+    assert result.delivery > 0.95 and result.delay_s["max"] < 180
+    assert node_of(emulation, 2).tree.parent.address == 6
+
+
 def test_stamps_uptimes_sequence_numbers_and_table_versions_wrap():
     emulation = emulation_of(TWO_RELAYS, "lp")
     for board in emulation.boards.values():

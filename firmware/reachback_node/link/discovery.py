@@ -45,6 +45,7 @@ class Discovery:
         self._tree = tree
         self._refresh_index = 0
         self._orphan_rounds = 0
+        self.is_proven = False  # until then, any neighbour's answer is worth a probe
         self._unsurveyed_rounds = 2
         self.restart()
 
@@ -116,6 +117,8 @@ class Discovery:
             resting = neighbour.lost and not neighbour.acked and this_round < neighbour.retry_round
             if resting and this_round % _ORPHAN_RETRY_ROUNDS:
                 continue
+            if self.is_proven and neighbour.acked and not neighbour.lost:
+                continue  # it would be our parent if it were safe, and a probe cannot make it so
             # Misses count apart, or a dead link with a good name would take every turn.
             cost = neighbour.unbounded_etx() + (neighbour.rank >> 3) + neighbour.misses * _MISS_COST
             if self._tree.could_lead_to_sink(neighbour) and (best is None or cost < best_cost):
