@@ -14,8 +14,10 @@ from collections import Counter
 from random import Random
 
 from reachback.deploy import deploy
+from reachback.node_settings import DEFAULT_PAN_ID
 from reachback_node.sensor import Sensor
 from reachback_node.wire import frame
+from reachback_sim.captures.opener import Opener
 from reachback_sim.emulation import Emulation
 from reachback_sim.faults import schedule_faults
 from reachback_sim.interpreters import InProcess
@@ -49,26 +51,22 @@ def random_faults(emulation: Emulation, until_s: float, dice: Random) -> list[st
 
 
 class NonceWatch:
-    """Sees every frame that a pcap would hold.
+    """Opens every frame that a pcap would hold, as `reachback decrypt` does."""
 
-    A nonce is a salt and seven bytes of the header. Two frames that differ in those seven bytes
-    differ in their nonces, so this counts more repeats than there can be.
-    """
-
-    def __init__(self) -> None:
-        self.frames = self.repeats = 0
-        self._stamps_by_block: dict[bytes, bytearray] = {}
+    def __init__(self, key: bytes) -> None:
+        self.frames = self.opened = 0
+        self.opener = Opener(key, [])
+        self._frame = frame.Frame(DEFAULT_PAN_ID, True)
 
     def __call__(self, sent: Transmission) -> None:
         self.frames += 1
-        source_and_kind = sent.frame[frame.NONCE_AT : frame.NONCE_END - 4]
-        stamp = sent.frame[frame.NONCE_END - 4 : frame.NONCE_END]
-        seen = self._stamps_by_block.get(source_and_kind + stamp[2:])
-        if seen is None:
-            seen = self._stamps_by_block[source_and_kind + stamp[2:]] = bytearray(1 << 13)
-        byte, bit = divmod(int.from_bytes(stamp[:2], "little"), 8)
-        self.repeats += seen[byte] >> bit & 1
-        seen[byte] |= 1 << bit
+        self.opener.learn(self._loaded(sent.frame))
+        self.opened += self.opener.open(self._loaded(sent.frame))
+
+    def _loaded(self, data: bytes) -> frame.Frame:
+        self._frame.buffer[: len(data)] = data
+        self._frame.parse_header(len(data))
+        return self._frame
 
 
 def sizes(emulation: Emulation) -> Counter[str]:
@@ -98,10 +96,10 @@ def main() -> int:
     options = parser.parse_args()
     duration_s = options.days * 86_400
 
-    emulation = Emulation(deploy(options.network, seed=options.seed, period_s=120), "lp")
+    emulation = Emulation(deploy(options.network, seed=options.seed, period_s=300), "lp")
     faults = random_faults(emulation, duration_s - CALM_S, Random(options.seed))
     schedule_faults(emulation, faults, duration_s)
-    emulation.medium.taps.append(nonces := NonceWatch())
+    emulation.medium.taps.append(nonces := NonceWatch(emulation.key))
     scorer = Scorer(emulation)
     first_day: Counter[str] = Counter()
     for hour in range(1, 24 * options.days + 1):
@@ -118,7 +116,8 @@ def main() -> int:
     checks = {
         "all nodes are joined": all(node.joined for node in result.nodes),
         "nothing has grown": not sizes(emulation) - first_day,
-        "no nonce is repeated": not nonces.repeats,
+        "every frame was opened": nonces.opened == nonces.frames,
+        "no nonce is repeated": nonces.opener.repeats() == (0, 0),
         "every loss has a cause": "unexplained" not in result.dropped,
     }
     for check, holds in checks.items():
