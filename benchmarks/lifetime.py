@@ -1,6 +1,6 @@
 """Runs every routing on the measured networks, and writes docs/lifetimes.md.
 
-python benchmarks/lifetime.py DATA [--keep FOLDER]
+python benchmarks/lifetime.py DATA [--parts reference periods routings networks] [--keep FOLDER]
 
 DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes about an
 hour of CPU time. With --keep, each run's result is saved there, and is not run again.
@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
@@ -46,12 +46,7 @@ class Case(NamedTuple):
     hours: int = 4
 
 
-def cases() -> Iterator[Case]:
-    yield from (Case(*each) for each in product(SINKS, PAIR, SEEDS))
-    yield from (sweep_case(*each) for each in product(SINKS, PAIR, PERIODS_S))
-    others = [routing for routing in ROUTINGS if routing not in PAIR]
-    yield from (short_case(*each) for each in product(SINKS, others))
-    yield from (short_case(*each) for each in product(OTHER_SINKS, PAIR))
+Results = dict[Case, Result]
 
 
 def sweep_case(network: str, routing: str, period_s: int) -> Case:
@@ -127,79 +122,101 @@ def gain_row(label: str, gains: Sequence[float]) -> list[str]:
     return [label, *(f"{gain:.2f}" for gain in gains), f"**{geometric_mean(gains):.2f}**"]
 
 
-def page(results: dict[Case, Result]) -> str:
+def gain(lp: Sequence[Result], mrhof: Sequence[Result], sleep_ua: float = 100) -> float:
+    days = [geometric_mean(days_asleep_at(r, sleep_ua) for r in runs) for runs in (lp, mrhof)]
+    return days[0] / days[1]
+
+
+def reference_part(results: Results) -> str:
     def seeds(network: str, routing: str) -> list[Result]:
         return [results[Case(network, routing, seed)] for seed in SEEDS]
-
-    def gain(lp: Sequence[Result], mrhof: Sequence[Result], sleep_ua: float = 100) -> float:
-        days = [geometric_mean(days_asleep_at(r, sleep_ua) for r in runs) for runs in (lp, mrhof)]
-        return days[0] / days[1]
-
-    def at_period(network: str, period_s: int) -> list[list[Result]]:
-        return [[results[sweep_case(network, routing, period_s)]] for routing in PAIR]
 
     by_sleep = [
         gain_row(f"{ua:,} µA", [gain(seeds(n, "lp"), seeds(n, "mrhof"), ua) for n in SINKS])
         for ua in SLEEP_UA
     ]
-    by_period = []
-    for period_s in PERIODS_S:
-        pairs = [at_period(network, period_s) for network in SINKS]
-        least = [min(runs[index][0]["delivery"] for runs in pairs) for index in (0, 1)]
-        cells = gain_row(f"{period_s} s", [gain(lp, mrhof) for lp, mrhof in pairs])
-        by_period.append([*cells, ", ".join(f"{100 * each:.1f} %" for each in least)])
-    others = [case for case in results if case.routing not in PAIR]
-    return f"""# Lifetimes
-
-`python benchmarks/lifetime.py DATA` writes this page. Everything is emulated, and lifetimes are
-projected. [Results](results.md) gives the conditions, and says what the figures show.
-
-## The reference run
+    return f"""## The reference run
 
 4 h with the first left out, seeds 1 to 3. Days are their geometric mean, and each range is theirs.
 
 {table(HEADERS, (row(seeds(*each)) for each in product(SINKS, PAIR)))}
 
-## The gain of `lp` over `mrhof`
+## The gain of `lp` over `mrhof`, by sleep current
 
-By sleep current, from the reference runs: each node's metered current awake, plus that asleep.
+From the reference runs: each node's metered current awake, plus that asleep.
 
 {table(["Asleep", *SINKS, "Geometric mean"], by_sleep)}
+"""
 
-By period, with 100 µA asleep and seed 1. The runs at 10 s are as short as those below.
 
-{table(["Period", *SINKS, "Geometric mean", "Least delivered: `lp`, `mrhof`"], by_period)}
+def periods_part(results: Results) -> str:
+    rows = []
+    for period_s in PERIODS_S:
+        pairs = [[results[sweep_case(n, routing, period_s)] for routing in PAIR] for n in SINKS]
+        least = [min(pair[index]["delivery"] for pair in pairs) for index in (0, 1)]
+        cells = gain_row(f"{period_s} s", [gain([lp], [mrhof]) for lp, mrhof in pairs])
+        rows.append([*cells, ", ".join(f"{100 * each:.1f} %" for each in least)])
+    return f"""## The gain by period
 
-## The other routings
+With 100 µA asleep and seed 1. The runs at 10 s last 1 h, with 40 minutes left out.
+
+{table(["Period", *SINKS, "Geometric mean", "Least delivered: `lp`, `mrhof`"], rows)}
+"""
+
+
+def routings_part(results: Results) -> str:
+    return f"""## The other routings
 
 1 h with 40 minutes left out, seed 1. `sees` and the routings that run on the nodes, but for
 `min-hop`, balance by changing routes over days, so a projection understates them. In so short a run
 the readings still under way weigh more on delivery.
 
-{table(HEADERS, (row([results[case]]) for case in others))}
+{table(HEADERS, (row([result]) for result in results.values()))}
+"""
 
-## Other networks
+
+def networks_part(results: Results) -> str:
+    return f"""## Other networks
 
 1 h with 40 minutes left out, seed 1. The 225 nodes of the TOSSIM grid send every 5 minutes.
 
-{table(HEADERS, (row([results[short_case(*each)]]) for each in product(OTHER_SINKS, PAIR)))}
+{table(HEADERS, (row([result]) for result in results.values()))}
 """
+
+
+_OTHER_ROUTINGS = [routing for routing in ROUTINGS if routing not in PAIR]
+PARTS: dict[str, tuple[list[Case], Callable[[Results], str]]] = {
+    "reference": ([Case(*each) for each in product(SINKS, PAIR, SEEDS)], reference_part),
+    "periods": ([sweep_case(*each) for each in product(SINKS, PAIR, PERIODS_S)], periods_part),
+    "routings": ([short_case(*each) for each in product(SINKS, _OTHER_ROUTINGS)], routings_part),
+    "networks": ([short_case(*each) for each in product(OTHER_SINKS, PAIR)], networks_part),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
     options = parser.parse_args()
     if options.keep:
         options.keep.mkdir(parents=True, exist_ok=True)
-    wanted = list(dict.fromkeys(cases()))
+    parts = [PARTS[name] for name in options.parts]
+    wanted = list(dict.fromkeys(case for cases, _ in parts for case in cases))
     results = {}
     with ProcessPoolExecutor() as pool:
         for case, result in zip(wanted, pool.map(partial(run, options), wanted), strict=True):
             results[case] = result
             print(case.seed, f"{case.period_s} s", *row([result]), sep=" | ", flush=True)
-    (ROOT / "docs" / "lifetimes.md").write_text(page(results), encoding="utf-8")
+    chosen = "" if options.parts == list(PARTS) else f" --parts {' '.join(options.parts)}"
+    head = f"""# Lifetimes
+
+`python benchmarks/lifetime.py DATA{chosen}` writes this page.
+Everything is emulated, and lifetimes are projected. [Results](results.md) gives the conditions, and
+says what the figures show.
+"""
+    sections = [write({case: results[case] for case in cases}) for cases, write in parts]
+    (ROOT / "docs" / "lifetimes.md").write_text("\n".join([head, *sections]), encoding="utf-8")
 
 
 if __name__ == "__main__":

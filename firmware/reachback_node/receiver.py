@@ -84,6 +84,8 @@ class Receiver:
         node.commands.carry_out(node.timebase.uptime(slot))
         if node.uplink.peers:
             node.uplink.peers.hand_over()
+        elif node.scheme:
+            node.uplink.keep_from_returning(frame.src)
 
     def accept(self, packet: memoryview, slot: int) -> int:
         node = self._node

@@ -60,6 +60,7 @@ class Uplink:
         self.peers: "Peers | None" = None  # under oml and cmax it routes, in place of the table
         self.own_ceiling = NO_CEILING
         self._by_tree = False
+        self._newest: "Packet | None" = None
         self.dropped = 0
         self.closed = False  # the node is retiring: it takes no more, and sends what it has
 
@@ -117,8 +118,15 @@ class Uplink:
         if packet[HOPS_AT] >= _MAX_HOPS or (kind & SIDEWAYS and not self.peers):
             self._drop_packet(packet, "hop_limit")
         else:
-            self.queue.add(ticks_add(uptime, -age_of(packet)), packet)
+            self._newest = self.queue.add(ticks_add(uptime, -age_of(packet)), packet)
         return ACCEPTED
+
+    def keep_from_returning(self, sender: int) -> None:
+        """Two nodes with labels of different floods can each name the other, at falling budgets."""
+        packet, self._newest = self._newest, None
+        if packet and self._tree.parent and self.route(packet, NOBODY) == sender:
+            packet.next_hop = self._tree.parent.address
+            packet.height = BY_TREE
 
     def route_first(self) -> int:
         """The first packet's next hop. A message with no way lets others pass, until it expires."""
