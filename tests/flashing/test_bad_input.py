@@ -167,3 +167,14 @@ def test_a_bad_id_a_damaged_register_and_a_testbeds_site(refused, plug_in, site)
     assert "has a sink already" in refused("--port", board.port, "--role", "sink", "--id", 0)
     folder.testbed_file.touch()
     assert "a testbed's" in refused("--port", board.port)
+
+
+def test_a_port_is_free_again_though_a_forked_child_still_has_it_open(plug_in):
+    board = plug_in()
+    with repl.connected(board.port) as first:
+        inherited = os.dup(first._line.fileno())
+    try:
+        with repl.connected(board.port) as second:
+            assert second.call("len", "abc") == 3
+    finally:
+        os.close(inherited)

@@ -146,6 +146,9 @@ class Repl:
         if self._is_stopped:
             with suppress(*_LINE_FAILURES):
                 self._line.write(_RUN_MAIN)
+        # A child that another thread has just forked would keep the lock beyond our close.
+        with suppress(*_LINE_FAILURES):
+            self._line.exclusive = False
         with suppress(*_LINE_FAILURES):
             self._transport.close()
         with suppress(*_LINE_FAILURES):
