@@ -62,7 +62,7 @@ def advise(
         lambda: adviser.cut_relays(top),
         adviser.rest,
     ]
-    result = heading(deployment, adviser.problem) | {"lifetime_s": adviser.lifetime_s}
+    result = heading(deployment, adviser.problem.unreachable) | {"lifetime_s": adviser.lifetime_s}
     for done, step in enumerate(steps, start=1):
         result |= step()
         if progress is not None:

@@ -67,7 +67,7 @@ def compare(
         if progress is not None:
             progress(len(rows) / len(runs))
     result = {
-        **heading(deployment, problem),
+        **heading(deployment, problem.unreachable),
         "bound_s": bound_s,
         "bound_is": "optimum" if is_optimum else "dual",
         "algorithms": rows,

@@ -73,7 +73,7 @@ def plan(
     else:
         bound_s, is_optimum = upper_bound_s(problem)
     result = {
-        **heading(deployment, problem),
+        **heading(deployment, problem.unreachable),
         "algorithm": algorithm,
         "bound_s": bound_s,
         "bound_is": "optimum" if is_optimum else "dual",

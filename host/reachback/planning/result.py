@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from reachback.planning.routes import Routes, node_lifetimes_s, power_w, sent_hz
 FORMAT = 1
 
 
-def heading(deployment: Deployment, problem: Problem) -> dict[str, Any]:
+def heading(deployment: Deployment, unreachable: Iterable[object]) -> dict[str, Any]:
     """Return the fields with which the results of `plan`, `compare` and `advise` begin."""
     return {
         "format": FORMAT,
         "network": deployment.network.name,
         "board": deployment.board.name,
         "sink": deployment.sink,
-        "unreachable": list(problem.unreachable),
+        "unreachable": list(unreachable),
     }
 
 

@@ -16,7 +16,7 @@ from reachback.planning.distributed.messages import Tally, route_all
 from reachback.planning.distributed.options import ROUTERS
 from reachback.planning.distributed.requests import Requests, load_requests
 from reachback.planning.planners import check_range, flag
-from reachback.planning.result import FORMAT
+from reachback.planning.result import heading
 from reachback.planning.time_limit import TimeLimitError
 
 _Path = str | PathLike[str]
@@ -125,14 +125,7 @@ def _route(
 
 
 def _heading(deployment: Deployment, traffic: Requests) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "network": deployment.network.name,
-        "board": deployment.board.name,
-        "sink": deployment.sink,
-        "unreachable": unreachable(deployment),
-        "requests": traffic.length,
-    }
+    return heading(deployment, unreachable(deployment)) | {"requests": traffic.length}
 
 
 def _measures(tally: Tally, traffic: Requests) -> dict[str, Any]:
