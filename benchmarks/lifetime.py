@@ -1,6 +1,6 @@
 """Runs every routing on the measured networks, and writes docs/lifetimes.md.
 
-python benchmarks/lifetime.py DATA [--parts reference periods routings networks] [--keep FOLDER]
+python benchmarks/lifetime.py DATA [--parts reference periods networks routings] [--keep FOLDER]
 
 DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes about an
 hour of CPU time. With --keep, each run's result is saved there, and is not run again.
@@ -43,20 +43,9 @@ class Case(NamedTuple):
     routing: str
     seed: int = 1
     period_s: int = 30
-    hours: int = 4
 
 
 Results = dict[Case, Result]
-
-
-def sweep_case(network: str, routing: str, period_s: int) -> Case:
-    if period_s < 30:
-        return short_case(network, routing)._replace(period_s=period_s)
-    return Case(network, routing, period_s=period_s)
-
-
-def short_case(network: str, routing: str) -> Case:
-    return Case(network, routing, period_s=300 if "tossim" in network else 30, hours=1)
 
 
 def run(options: argparse.Namespace, case: Case) -> Result:
@@ -69,8 +58,8 @@ def run(options: argparse.Namespace, case: Case) -> Result:
             seed=case.seed,
             period_s=case.period_s,
             battery_mah=BATTERY_MAH,
-            duration_s=3600 * case.hours,
-            warmup_s=min(3600, 2400 * case.hours),
+            duration_s=4 * 3600,
+            warmup_s=3600,
         )
         if not kept:
             return result
@@ -137,7 +126,7 @@ def reference_part(results: Results) -> str:
     ]
     return f"""## The reference run
 
-4 h with the first left out, seeds 1 to 3. Days are their geometric mean, and each range is theirs.
+Seeds 1 to 3. Days are their geometric mean, and each range is theirs.
 
 {table(HEADERS, (row(seeds(*each)) for each in product(SINKS, PAIR)))}
 
@@ -150,35 +139,40 @@ From the reference runs: each node's metered current awake, plus that asleep.
 
 
 def periods_part(results: Results) -> str:
-    rows = []
+    by_network, by_sleep = [], []
     for period_s in PERIODS_S:
-        pairs = [[results[sweep_case(n, routing, period_s)] for routing in PAIR] for n in SINKS]
+        pairs = [[results[Case(n, routing, 1, period_s)] for routing in PAIR] for n in SINKS]
         least = [min(pair[index]["delivery"] for pair in pairs) for index in (0, 1)]
         cells = gain_row(f"{period_s} s", [gain([lp], [mrhof]) for lp, mrhof in pairs])
-        rows.append([*cells, ", ".join(f"{100 * each:.1f} %" for each in least)])
+        by_network.append([*cells, ", ".join(f"{100 * each:.1f} %" for each in least)])
+        means = [geometric_mean(gain([lp], [mrhof], ua) for lp, mrhof in pairs) for ua in SLEEP_UA]
+        by_sleep.append([f"{period_s} s", *(f"{mean:.2f}" for mean in means)])
     return f"""## The gain by period
 
-With 100 µA asleep and seed 1. The runs at 10 s last 1 h, with 40 minutes left out.
+With seed 1 and 100 µA asleep:
 
-{table(["Period", *SINKS, "Geometric mean", "Least delivered: `lp`, `mrhof`"], rows)}
-"""
+{table(["Period", *SINKS, "Geometric mean", "Least delivered: `lp`, `mrhof`"], by_network)}
 
+That geometric mean, by sleep current:
 
-def routings_part(results: Results) -> str:
-    return f"""## The other routings
-
-1 h with 40 minutes left out, seed 1. `sees` and the routings that run on the nodes, but for
-`min-hop`, balance by changing routes over days, so a projection understates them. In so short a run
-the readings still under way weigh more on delivery.
-
-{table(HEADERS, (row([result]) for result in results.values()))}
+{table(["Period", *(f"{ua:,} µA" for ua in SLEEP_UA)], by_sleep)}
 """
 
 
 def networks_part(results: Results) -> str:
     return f"""## Other networks
 
-1 h with 40 minutes left out, seed 1. The 225 nodes of the TOSSIM grid send every 5 minutes.
+Seed 1. The 225 nodes of the TOSSIM grid send every 5 minutes.
+
+{table(HEADERS, (row([result]) for result in results.values()))}
+"""
+
+
+def routings_part(results: Results) -> str:
+    return f"""## The other routings
+
+Seed 1. `sees` and the routings that run on the nodes, but for `min-hop`, balance by changing routes
+over days, so a projection understates them.
 
 {table(HEADERS, (row([result]) for result in results.values()))}
 """
@@ -187,9 +181,15 @@ def networks_part(results: Results) -> str:
 _OTHER_ROUTINGS = [routing for routing in ROUTINGS if routing not in PAIR]
 PARTS: dict[str, tuple[list[Case], Callable[[Results], str]]] = {
     "reference": ([Case(*each) for each in product(SINKS, PAIR, SEEDS)], reference_part),
-    "periods": ([sweep_case(*each) for each in product(SINKS, PAIR, PERIODS_S)], periods_part),
-    "routings": ([short_case(*each) for each in product(SINKS, _OTHER_ROUTINGS)], routings_part),
-    "networks": ([short_case(*each) for each in product(OTHER_SINKS, PAIR)], networks_part),
+    "periods": (
+        [Case(n, routing, 1, period_s) for n, routing, period_s in product(SINKS, PAIR, PERIODS_S)],
+        periods_part,
+    ),
+    "networks": (
+        [Case(n, r, 1, 300 if "tossim" in n else 30) for n, r in product(OTHER_SINKS, PAIR)],
+        networks_part,
+    ),
+    "routings": ([Case(*each) for each in product(SINKS, _OTHER_ROUTINGS)], routings_part),
 }
 
 
@@ -212,8 +212,8 @@ def main() -> None:
     head = f"""# Lifetimes
 
 `python benchmarks/lifetime.py DATA{chosen}` writes this page.
-Everything is emulated, and lifetimes are projected. [Results](results.md) gives the conditions, and
-says what the figures show.
+Each run is emulated for 4 h, of which the first is left out, and lifetimes are projected.
+[Results](results.md) gives the conditions, and says what the figures show.
 """
     sections = [write({case: results[case] for case in cases}) for cases, write in parts]
     (ROOT / "docs" / "lifetimes.md").write_text("\n".join([head, *sections]), encoding="utf-8")
