@@ -24,6 +24,13 @@ def ticks_diff(later: int, earlier: int) -> int:
     return (((later - earlier) & WRAP_MASK) ^ _HALF) - _HALF
 
 
+_time = __import__("time")
+if hasattr(_time, "ticks_add") and _time.ticks_add(0, -1) == WRAP_MASK:
+    # A 32-bit port's own do the same in a quarter of the time.
+    ticks_add = _time.ticks_add
+    ticks_diff = _time.ticks_diff
+
+
 def bytes_of(words: "array[int]") -> memoryview:
     """The array's own memory, as bytes. The caller must keep the array."""
     if hasattr(memoryview, "cast"):

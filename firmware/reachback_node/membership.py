@@ -101,7 +101,8 @@ class Membership:
 
     def on_ack(self, neighbour: "Neighbour", slot: int) -> None:
         self._learn_from(neighbour)
-        self._take_news(slot, -self._node.exchange.incoming.offset_us)
+        exchange = self._node.exchange
+        self._take_news(slot, -exchange.incoming.offset_us - exchange.early_us)
 
     def choose_parent(self, slot: int) -> None:
         tree = self._node.tree

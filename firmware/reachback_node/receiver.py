@@ -1,11 +1,10 @@
 """A battery node's wake-ups, and the packets that arrive in them."""
 
 from .compat import const
-from .link.lane import BURST_MISSES
 from .link.wakeups import Wakeups
 from .station import NOT_SENT
 from .wire import WireError
-from .wire.frame import ACCEPTED, ATTEMPTS_MASK, BACKLOG, DATA, MORE
+from .wire.frame import ACCEPTED, ATTEMPTS_MASK, BACKLOG, DATA, STAY_MASK, STAY_SHIFT
 from .wire.packet import (
     COMMAND,
     DOWNWARD,
@@ -29,7 +28,7 @@ class Receiver:
         self.burst = 0  # slots that we stay for a sender who has more
         self.receptions = 0
         self._spread_us = node.settings.guard_us
-        # Two wake-ups in every round use the whole guard time, and so show how well
+        # One wake-up in every round uses the whole guard time, and so shows how well
         # the senders keep time. The others need no more than that.
         self.narrow_guard_us = 0
 
@@ -67,7 +66,7 @@ class Receiver:
             self.receptions = (self.receptions + 1) & 0xFFFF
             if frame.flags & BACKLOG and verdict == ACCEPTED:
                 self.wakeups.is_pressed = True
-            self.burst = BURST_MISSES if frame.flags & MORE and verdict == ACCEPTED else 0
+            self.burst = (frame.flags & STAY_MASK) >> STAY_SHIFT if verdict == ACCEPTED else 0
         return True
 
     def after_ack(self, slot: int) -> None:

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from .sensor import Sensor
 
 _FIRST_GAP_ROUNDS = const(8)
-_STATUS_GAP_ROUNDS = const(256)  # or a sixteenth of the battery
-_LINKS_GAP_ROUNDS = const(32)
+_STATUS_GAP_ROUNDS = const(512)  # or a sixteenth of the battery
+_LINKS_GAP_ROUNDS = const(128)  # a next hop that is lost or found is reported at once
 _WORTH_REPORTING = const(40)  # inbound delivery in 1/256; planners ask for about twice that
 _TRIES_WORTH_A_REPORT = (8, 28, 120, 480)
 _ETX_MASK = const(0x3FFF)
@@ -68,7 +68,7 @@ class Reporter:
                 uplink.add_report(LINKS, pack_links(links), uptime)
             if len(changed) <= LINKS_PER_PACKET:
                 self._links_round = self._after(self._links_gap)
-                self._links_gap = min(self._links_gap + 4, _LINKS_GAP_ROUNDS)
+                self._links_gap = min(self._links_gap + 5, _LINKS_GAP_ROUNDS)
 
     def _after(self, rounds: int) -> int:
         """About so many rounds from now, spread so that nodes do not report together."""

@@ -2,9 +2,19 @@
 
 from .compat import const, ticks_diff
 from .link.lane import Lane
+from .link.neighbours import ETX_ONE
 from .link.schedule import ALWAYS_ON, NEVER
 from .station import NOT_SENT, UNANSWERED
-from .wire.frame import ACCEPTED, BACKLOG, BUSY, MORE, NOBODY, PACKET_AT, WRONG_WAY
+from .wire.frame import (
+    ACCEPTED,
+    BACKLOG,
+    BUSY,
+    NOBODY,
+    ORDINARY_BYTES,
+    PACKET_AT,
+    WRONG_WAY,
+    air_us,
+)
 from .wire.packet import BY_TREE, HOPS_AT, rewrite_up
 
 TYPE_CHECKING = False
@@ -18,6 +28,7 @@ if TYPE_CHECKING:
 _REFUSALS_TO_GIVE_WAY = const(3)
 _BACKLOG_PACKETS = const(12)
 _CHOICE_PACKETS = const(6)
+_MOST_EARLY_US = const(24_000)  # an acknowledgement can tell of no more than 32 ms
 
 
 class Sender:
@@ -27,7 +38,9 @@ class Sender:
         self.up = Lane(node.schedule, node.board.random)
         self.probe = Lane(node.schedule, node.board.random)
         self.attempts = self.sent = 0
-        self._more = False
+        # A frame for the sink may begin up to a third of a slot early, in steps of its length.
+        self._step_us = air_us(ORDINARY_BYTES) + node.settings.ack_guard_us
+        self._steps = min(node.schedule.slot_us // 3, _MOST_EARLY_US) // self._step_us + 1
 
     def next_round(self) -> None:
         self.up.next_round()
@@ -59,7 +72,7 @@ class Sender:
             up.slot = node.down.slot = NEVER
         probe = self.probe
         if probe.peer == NOBODY:
-            target = node.discovery.probe()
+            target = node.discovery.probe(node.security.is_proven)
             if target:
                 probe.peer = target.address
                 self.draw_lots(probe, slot)
@@ -86,12 +99,24 @@ class Sender:
         node = self._node
         lane = self.up
         queue = self._queue
-        self._more = queue.count > 1 and node.uplink.route(queue.at(1), lane.peer) == lane.peer
-        flags = (MORE if self._more else 0) | (BACKLOG if queue.count >= _BACKLOG_PACKETS else 0)
+        has_more = queue.count > 1 and node.uplink.route(queue.at(1), lane.peer) == lane.peer
+        neighbour = node.neighbours.by_address.get(lane.peer)
+        flags = lane.flags(has_more, neighbour.etx if neighbour else ETX_ONE)
         packet = queue.at(0)
-        self._build(lane, packet, flags)
+        early_us = self._early_us(lane) if lane.level == ALWAYS_ON else 0
+        self._build(lane, packet, flags | (BACKLOG if queue.count >= _BACKLOG_PACKETS else 0))
         channel = node.schedule.channel(lane.key, lane.slot)
-        node.exchange.send_in(lane.slot, channel, packet.power_dbm)
+        node.exchange.send_in(lane.slot, channel, packet.power_dbm, early_us)
+
+    def _early_us(self, lane: Lane) -> int:
+        """Of two frames for the sink in one slot the earlier arrives, where both would be lost."""
+        node = self._node
+        early_us = (lane.link_seq + lane.attempts) % self._steps * self._step_us
+        if early_us:
+            spare_us = ticks_diff(node.timebase.start_us(lane.slot), node.board.clock.ticks_us())
+            if spare_us >= node.schedule.slot_us:
+                return early_us
+        return 0
 
     def end_up(self) -> None:
         node = self._node
@@ -103,7 +128,7 @@ class Sender:
         neighbour = node.neighbours.by_address.get(peer)
         if outcome == ACCEPTED:
             queue.pop()
-            lane.delivered(slot, self._more)
+            lane.delivered(slot)
         elif outcome == BUSY:
             lane.refused(slot)
             if lane.refusals >= _REFUSALS_TO_GIVE_WAY and queue.at(0).height != BY_TREE:
@@ -117,11 +142,9 @@ class Sender:
                 if queue.at(index).next_hop == peer:
                     queue.at(index).next_hop = NOBODY
 
-    def send(
-        self, lane: Lane, packet: "Packet", flags: int, channel: int
-    ) -> "Generator[int, None, int]":
+    def send(self, lane: Lane, packet: "Packet", channel: int) -> "Generator[int, None, int]":
         """Make one attempt in the lane's slot, learn from it, and return its outcome."""
-        self._build(lane, packet, flags)
+        self._build(lane, packet, 0)
         outcome = yield from self._node.attempt(lane, channel, packet.power_dbm)
         self._count(outcome, lane)
         return outcome

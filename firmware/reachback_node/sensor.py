@@ -97,7 +97,7 @@ class Sensor(Station):
         timebase = self.timebase
         listening = self.membership.searches_this_round()
         while True:
-            stop = min(self.sampler.due_slot(), self.schedule.slots)
+            stop = max(0, min(self.sampler.due_slot(), self.schedule.slots))
             while listening:
                 now_us = self.board.clock.ticks_us()
                 window_us = ticks_diff(timebase.start_us(stop), now_us)
@@ -127,6 +127,7 @@ class Sensor(Station):
         self._begin_round(slot)
         key = schedule.key(self.settings.address, self.timebase.round_stamp)
         beacon_slot = schedule.beacon_slot(key) if self.security.is_proven else NEVER
+        wide_slot = schedule.wide_wakeup(key)
         while True:
             level = ALWAYS_ON if receiver.burst else receiver.wakeups.kept_level
             is_proven = self.security.is_proven
@@ -165,8 +166,8 @@ class Sensor(Station):
             elif slot == wakeup_slot:
                 while True:  # most wake-ups bring nothing, and change nothing of the above
                     channel = schedule.channel(key, slot)
-                    is_wide = not (slot - (key >> 9)) & schedule.wide_wakeup_mask
-                    exchange.listen_in(slot, channel, 0 if is_wide else receiver.narrow_guard_us)
+                    guard_us = 0 if slot == wide_slot else receiver.narrow_guard_us
+                    exchange.listen_in(slot, channel, guard_us)
                     yield RADIO
                     if radio.length or receiver.burst:
                         break
@@ -201,7 +202,6 @@ class Sensor(Station):
             self.membership.announce_rank()
         if self.scheme:
             self.scheme.begin_round(self.timebase.uptime(slot))
-        self.discovery.is_proven = self.security.is_proven
         self.discovery.begin_round(slot, self.scheme is not None)
         if self.tree.parent:
             self.reporter.send_due(self.timebase.uptime(slot))

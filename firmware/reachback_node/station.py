@@ -16,10 +16,8 @@ from .routing.staging import Staging
 from .wire import WireError
 from .wire.frame import (
     ACCEPTED,
-    ATTEMPTS_MASK,
     BUSY,
     DATA,
-    MORE,
     NOBODY,
     PACKET_AT,
     PROBE,
@@ -148,7 +146,6 @@ class Station:
 
     def begin_data(self, lane: Lane, packet: "Packet", flags: int) -> None:
         """Put the packet in the outgoing frame, where its header can still be changed."""
-        flags |= min(lane.attempts, ATTEMPTS_MASK)
         if self.board.trace:
             self.board.trace.sending(packet.buffer[0] in (READING, PEER))
         self.exchange.begin(DATA, flags, lane.peer, lane.slot)
@@ -189,7 +186,7 @@ class Station:
         slot = lane.slot
         packet = queue.at(0)
         more = queue.count > 1 and queue.at(1).next_hop == lane.peer
-        self.begin_data(lane, packet, MORE if more else 0)
+        self.begin_data(lane, packet, lane.flags(more, ETX_ONE))
         self.exchange.outgoing.finish_data(lane.link_seq, packet.length)
         channel = self.schedule.channel(lane.key, slot)
         outcome = yield from self.attempt(lane, channel, self.settings.power_dbm)
@@ -199,4 +196,6 @@ class Station:
             lane.missed(slot, ETX_ONE)
         elif outcome != NOT_SENT:
             queue.pop()
-            lane.delivered(slot, more and outcome == ACCEPTED)
+            lane.delivered(slot)
+            if outcome != ACCEPTED:
+                lane.clear()

@@ -31,8 +31,9 @@ from reachback_node.wire.values import READING_HEADER_BYTES
 
 REFERENCE_READING_BYTES = READING_HEADER_BYTES + 16
 
-# The slope of the firmware's wake-up rule at the load of a busy relay.
-_WAKEUPS_PER_ATTEMPT = 1.6
+# The slopes of the firmware's wake-up rule at a busy relay, fitted to emulated ones.
+_WAKEUPS_PER_ARRIVAL = 1.6
+_WAKEUPS_PER_LOSS = 3.0
 
 
 class PacketCosts(NamedTuple):
@@ -43,9 +44,9 @@ class PacketCosts(NamedTuple):
     sent_j: float
     """Receiving that acknowledgement."""
     offered_j: float
-    """The wake-ups that a receiver adds for each attempt made at it."""
+    """The wake-ups that a receiver adds for an attempt made at it that does not arrive."""
     reception_j: float
-    """Receiving a frame and acknowledging it."""
+    """Receiving a frame and acknowledging it, less the wake-ups that its arrival spares."""
 
     def per_link(self, forward_pdr: Floats, back_pdr: Floats) -> tuple[Floats, Floats]:
         """Return what a packet delivered costs the sender and the receiver."""
@@ -74,11 +75,13 @@ def packet_costs(board: RadioBoard, reading_bytes: int = REFERENCE_READING_BYTES
     least = least_packet_costs(board, reading_bytes)
     ack_guard_us = slot_layout(board).ack_guard_us
     guard_us = _narrow_guard_us(board)
+    wakeup_j = _window_j(board, guard_us)
+    reception_j = least.reception_j + _start_j(board) - _listen_j(board, guard_us + SYNC_US)
     return PacketCosts(
         attempt_j=least.attempt_j + _start_j(board) + _window_j(board, ack_guard_us),
         sent_j=least.sent_j - _listen_j(board, ack_guard_us + SYNC_US),
-        offered_j=_window_j(board, guard_us) * _WAKEUPS_PER_ATTEMPT,
-        reception_j=least.reception_j + _start_j(board) - _listen_j(board, guard_us + SYNC_US),
+        offered_j=wakeup_j * _WAKEUPS_PER_LOSS,
+        reception_j=reception_j - wakeup_j * (_WAKEUPS_PER_LOSS - _WAKEUPS_PER_ARRIVAL),
     )
 
 
@@ -107,8 +110,8 @@ def rest_w(board: Board, period_s: float) -> float:
     if isinstance(board, PaperBoard):
         return board.rest_w
     beacon_j = _start_j(board) + _send_j(board, BEACON, BEACON_BYTES)
-    guard_us = (slot_layout(board).guard_us + _narrow_guard_us(board)) / 2
-    round_j = beacon_j + LEAST_WAKEUPS * _window_j(board, guard_us)
+    round_j = beacon_j + _window_j(board, slot_layout(board).guard_us)
+    round_j += (LEAST_WAKEUPS - 1) * _window_j(board, _narrow_guard_us(board))
     round_j += _joules(board, board.timing.round_cpu_us, board.cpu_ua)
     return least_rest_w(board, period_s) + round_j / (_schedule(board).round_us * 1e-6)
 

@@ -157,6 +157,7 @@ def expected_fields(heard, floods_costs):
     elif heard.kind == frame.DATA:
         data = bytes(heard.packet())
         fields |= named("link_seq attempts", (heard.link_seq, heard.flags & frame.ATTEMPTS_MASK))
+        fields["stay"] = [(heard.flags & frame.STAY_MASK) >> frame.STAY_SHIFT]
         if data[0] & packet.DOWNWARD:
             fields |= {"packet": data[:1], "path": struct.unpack_from(f"<{data[1]}H", data, 2)}
             return fields | body_fields(data[0], data[2 + 2 * data[1] :])

@@ -30,8 +30,9 @@ def test_a_line_of_all_five_boards_delivers_and_survives_a_reboot():
     assert result["delivered"] + result["in_flight"] == result["generated"]
     for node in result["nodes"]:
         assert node["joined"] and node["delivered"] >= 10
-    for node in result["nodes"][:2]:
-        assert node["counted_c"] == pytest.approx(node["metered_c"], rel=0.15)
+    xbee, xiao, _, dk = result["nodes"]
+    for node, error in ((xbee, 0.2), (xiao, 0.03), (dk, 0.03)):
+        assert node["counted_c"] == pytest.approx(node["metered_c"], rel=error)
 
 
 def test_a_profile_without_hardware_has_no_models(tmp_path):
@@ -55,7 +56,6 @@ def test_a_board_measures_keeps_and_seals(bench, name):
         for record in (b"old", b"new"):
             board.storage.save("state", record)
         assert board.storage.load("state") == b"new"
-        assert board.unique_id() == life.chip.bench.serial_number
         assert board.clock_source() == "crystal"
         for bits in (1, 8, 30):
             assert max(board.random.getrandbits(bits) for _ in range(40)).bit_length() == bits

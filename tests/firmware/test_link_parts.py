@@ -7,11 +7,13 @@ from reachback.board_reader import load_board
 from reachback.energy import firmware_settings
 from reachback_node.compat import WRAP_MASK, ticks_diff
 from reachback_node.link.duplicates import Duplicates
+from reachback_node.link.lane import Lane
 from reachback_node.link.neighbours import ETX_ONE, MAX_NEIGHBOURS, Neighbour, Neighbours
 from reachback_node.link.schedule import Schedule, wakeups_per_round
 from reachback_node.link.timebase import Timebase
 from reachback_node.link.wakeups import PROMISE_ROUNDS, Wakeups
 from reachback_node.memory import Memory
+from reachback_node.wire.frame import STAY_MASK, STAY_SHIFT
 
 SETTINGS = firmware_settings(load_board("nrf52840-dk"))
 SCHEDULE = Schedule(SETTINGS)
@@ -30,6 +32,54 @@ def test_each_level_keeps_the_wakeups_of_the_one_below(address):
     for level, slots in enumerate(levels):
         assert SCHEDULE.beacon_slot(key) not in slots
         assert wakeups_per_round(level) - len(slots) in (0, 1)
+        assert SCHEDULE.wide_wakeup(key) in {*slots, SCHEDULE.beacon_slot(key)}
+
+
+@pytest.mark.parametrize("pdr", [0.9, 0.6, 0.35])
+def test_a_burst_uses_no_slot_for_which_the_peer_was_not_asked_to_stay(pdr):
+    dice = random.Random(3)
+    lane = Lane(SCHEDULE, dice)
+    etx = round(ETX_ONE / pdr**2)
+    slot = stays_until = in_bursts = 0
+    for _ in range(1000):
+        has_more = dice.random() < 0.7
+        while True:
+            lane.aim(0x1234, 2, slot + 1)
+            slot = lane.slot
+            if lane.burst:
+                in_bursts += 1
+                assert slot <= stays_until
+            flags = lane.flags(has_more, etx)
+            if dice.random() < pdr:
+                stays_until = slot + ((flags & STAY_MASK) >> STAY_SHIFT)
+                if dice.random() < pdr:
+                    lane.delivered(slot)
+                    break
+            lane.missed(slot, etx)
+    assert in_bursts > 500
+
+
+def test_weak_links_earn_more_wakeups_than_the_same_attempts_over_good_ones():
+    def settled(tries):
+        node = Wakeups(SCHEDULE)
+        for _ in range(100):
+            for _ in range(6 // tries):
+                node.count(tries)
+            node.next_round()
+        return wakeups_per_round(node.level)
+
+    assert settled(6) >= 3 * settled(1)
+
+
+def test_a_collision_is_not_taken_for_a_weak_link():
+    node = Wakeups(SCHEDULE)
+    for turn in range(200):
+        if turn % 3 == 0:
+            node.count_collision()
+            node.count(2)
+            node.count(2)
+        node.next_round()
+    assert wakeups_per_round(node.level) <= 6
 
 
 def test_no_two_nodes_keep_sharing_a_beacon_slot():

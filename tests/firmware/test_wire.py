@@ -34,7 +34,7 @@ def received(data, pan_id=PAN):
 
 def data_frame(payload=b"hello", src=7, dst=3, stamp=99):
     outgoing = frame.Frame(PAN, True)
-    outgoing.begin(frame.DATA, frame.MORE, src, dst, stamp, 256)
+    outgoing.begin(frame.DATA, frame.BACKLOG, src, dst, stamp, 256)
     outgoing.buffer[frame.PACKET_AT : frame.PACKET_AT + len(payload)] = payload
     outgoing.finish_data(0xBEEF, len(payload))
     return bytes(outgoing.buffer[: outgoing.length])
@@ -49,7 +49,7 @@ def test_ticks_come_back_across_the_wrap(ticks, delta):
 @given(st.binary(min_size=1, max_size=frame.MAX_PACKET), addresses, addresses, stamps)
 def test_a_data_frame_comes_back(payload, src, dst, stamp):
     got = received(data_frame(payload, src, dst, stamp))
-    assert (got.kind, got.flags, got.src, got.dst) == (frame.DATA, frame.MORE, src, dst)
+    assert (got.kind, got.flags, got.src, got.dst) == (frame.DATA, frame.BACKLOG, src, dst)
     assert (got.stamp, got.rank, got.link_seq) == (stamp, 256, 0xBEEF)
     assert bytes(got.packet()) == payload
 

@@ -1,5 +1,7 @@
 """Whole networks: real firmware on every node, and the real coordinator."""
 
+from itertools import pairwise
+
 import pytest
 
 import reachback_sim
@@ -138,6 +140,29 @@ def test_nodes_that_hear_only_one_relay_and_not_each_other_all_join():
     assert run_for(emulation, 420).formed_s is not None
 
 
+def test_retries_for_the_sink_start_apart_within_a_slot_and_time_still_holds():
+    emulation = emulation_of(network_of({(0, leaf): 0.6 for leaf in range(1, 13)}), period_s=5)
+    emulation.run_until(300)
+    starts_us = []
+    emulation.medium.taps.append(
+        lambda sent: sent.frame[5:7] == bytes(2) and starts_us.append(sent.start_us)
+    )
+    assert_sound(run_for(emulation, 600))
+    gaps_us = [later - earlier for earlier, later in pairwise(starts_us)]
+    overlapping, in_one_slot = (sum(gap < most for gap in gaps_us) for most in (2000, 13_000))
+    assert in_one_slot > 100 and overlapping < 0.7 * in_one_slot
+    sink = node_of(emulation, 0).timebase
+    assert all(node_of(emulation, n).timebase.guard_us < 1.2 * sink.guard_us for n in range(1, 13))
+
+
+def test_a_weak_link_into_the_sink_is_measured_though_a_good_path_exists():
+    emulation = emulation_of(network_of({(0, 1): 1.0, (1, 2): 1.0, (0, 2): 0.3}))
+    emulation.run_until(3600)
+    node = node_of(emulation, 2)
+    assert node.tree.parent.address == 1
+    assert node.neighbours.by_address[0].acked >= 8
+
+
 def test_a_table_and_the_tree_that_point_at_each_other_do_not_block_for_long():
     emulation = emulation_of(line(3), period_s=5)
     emulation.run_until(300)
@@ -150,8 +175,8 @@ def test_a_table_and_the_tree_that_point_at_each_other_do_not_block_for_long():
     emulation.run_until(810)
     result = run_for(emulation, 120)
     assert (result.dropped, result.duplicates) == ({}, 0)
-    # A report may hold the queue for most of a round, which is two readings of each node.
-    assert result.delay_s["max"] < 15 and result.in_flight <= 4 < result.delivered
+    # A report may hold the queue for a round, which is up to three readings of each node.
+    assert result.delay_s["max"] < 15 and result.in_flight <= 6 < result.delivered
 
 
 def test_the_tree_stays_fresh_where_no_packet_follows_it():

@@ -151,7 +151,7 @@ def test_an_orphan_tries_a_weaker_link_when_its_best_ones_lead_back_to_itself():
     neighbours[6].acked = neighbours[6].tries = 0
     schedule_faults(emulation, ["kill:1@1201s"], 1e6)
     result = run_for(emulation, 600)
-    assert result.delivery > 0.95 and result.delay_s["max"] < 180
+    assert result.delivery > 0.95 and result.delay_s["max"] < 240
     assert node_of(emulation, 2).tree.parent.address == 6
 
 

@@ -77,7 +77,12 @@ class BaseBoard:
     def sleep_until(self, at_us: int) -> None:
         self.radio.sleep()
         self.feed()
-        self.collect(ticks_diff(at_us, ticks_us()))
+        self.doze_until(at_us)
+
+    def doze_until(self, at_us: int) -> None:
+        """For a driver, which has seen to its radio and to the watchdog."""
+        if self.litter >= self._most_litter:
+            self.collect(ticks_diff(at_us, ticks_us()))
         while (left_us := ticks_diff(at_us, ticks_us())) > 0:
             if left_us > _LONGEST_NAP_US:
                 left_us = _LONGEST_NAP_US
@@ -120,8 +125,6 @@ class BaseBoard:
         def feed(self) -> None: ...
 
         def clock_source(self) -> str: ...
-
-        def unique_id(self) -> bytes: ...
 
         def _set_up(self, pins: "dict[str, int]") -> None: ...
 

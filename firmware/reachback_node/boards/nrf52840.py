@@ -45,7 +45,6 @@ _WDT_RR = const(0x40010600)
 _RELOAD = const(0x6E524635)
 _RTC_COUNTER = const(0x40011504)
 _RTC_CC = const(0x40011540)
-_DEVICEID = const(0x10000060)
 
 _ON_CRYSTAL = const(0x10001)
 _WATCHDOG_S = const(600)  # long enough to flash in: see `stop`
@@ -144,10 +143,6 @@ class Board(BaseBoard):
 
     def clock_source(self) -> str:
         return "crystal" if _get(_LFCLKSTAT) == _ON_CRYSTAL else "rc"
-
-    def unique_id(self) -> bytes:
-        words = mem32[_DEVICEID + 4] << 32 | mem32[_DEVICEID] & 0xFFFFFFFF
-        return (words % (1 << 64)).to_bytes(8, "big")
 
     def cipher(self, key: bytes) -> Ccm:
         return Ccm(_Aes(key), TAG_BYTES)

@@ -33,9 +33,6 @@ class Pico(BaseBoard):
     def clock_source(self) -> str:
         return "crystal"
 
-    def unique_id(self) -> bytes:
-        return machine.unique_id()
-
     def cipher(self, key: bytes) -> Ccm:
         return Ccm(aes(key, _ECB), TAG_BYTES)
 

@@ -89,12 +89,13 @@ class Driver:
             self._needs_reset = False
             self._reset()
         board = self._board
+        board.feed()
         start_us = ticks_add(at_us, -self._lead_us - extra_us)
         self._has_slept = ticks_diff(start_us, ticks_us()) > self._lead_us >> 2
         if self._has_slept:
-            board.sleep_until(start_us)
-        else:
-            board.feed()
+            if self._is_awake:
+                self.sleep()
+            board.doze_until(start_us)
 
     def _recover(self, error: OSError) -> None:
         self.resets += 1

@@ -26,6 +26,8 @@ _IDLE_PROBE_ROUNDS = const(64)
 _ENOUGH_PROBES = const(8)
 _ENOUGH_TO_BELIEVE = const(28)
 _ENOUGH_SINK_PROBES = const(40)  # the sink samples no beacons, and answers for free
+_ENOUGH_SINK_ACKS = const(8)
+_SINK_PROBES_PER_ACK = const(24)
 _ORPHAN_ROUNDS = const(24)
 _ORPHAN_RETRY_ROUNDS = const(8)
 _MISS_COST = const(64)
@@ -33,6 +35,14 @@ _PARENT_ROUNDS = const(8)
 _SILENT_PARENT_ROUNDS = const(24)
 _PROBE_MARGIN = const(192)
 _SETTLED_AFTER_ROUNDS = const(180)
+
+
+def _is_worth_measuring(sink: "Neighbour") -> bool:
+    """Even a weak link into the sink spares a relay, and the weaker it is the more tries tell."""
+    if not sink.acked:
+        return sink.tries < _ENOUGH_SINK_PROBES >> (8 * sink.heard < sink.expected)
+    earned = _SINK_PROBES_PER_ACK * sink.acked if sink.acked < _ENOUGH_SINK_ACKS else 0
+    return sink.tries < _ENOUGH_SINK_PROBES + earned
 
 
 class Discovery:
@@ -45,7 +55,6 @@ class Discovery:
         self._tree = tree
         self._refresh_index = 0
         self._orphan_rounds = 0
-        self.is_proven = False  # until then, any neighbour's answer is worth a probe
         self._unsurveyed_rounds = 2
         self.restart()
 
@@ -96,18 +105,18 @@ class Discovery:
             self._find_next_sample(earliest)
         return self._next_sample
 
-    def probe(self) -> "Neighbour | None":
-        """The neighbour to probe now, if any is worth it."""
+    def probe(self, is_proven: bool) -> "Neighbour | None":
+        """The neighbour to probe now, if any is worth it. In unproven time, any answer is."""
         if not self._probes_left:
             return None
         parent = self._tree.parent
-        best = self._rival_of(parent) if parent else self._likeliest_parent()
+        best = self._rival_of(parent) if parent else self._likeliest_parent(is_proven)
         self._idle_probe = False
         self._has_probed = best is not None or not self.settled()
         self._probes_left = self._probes_left - 1 if best else 0
         return best
 
-    def _likeliest_parent(self) -> "Neighbour | None":
+    def _likeliest_parent(self, is_proven: bool) -> "Neighbour | None":
         """Any parent is better than none, so the link counts far more than the path."""
         this_round = self._neighbours.round
         best = None
@@ -117,7 +126,7 @@ class Discovery:
             resting = neighbour.lost and not neighbour.acked and this_round < neighbour.retry_round
             if resting and this_round % _ORPHAN_RETRY_ROUNDS:
                 continue
-            if self.is_proven and neighbour.acked and not neighbour.lost:
+            if is_proven and neighbour.acked and not neighbour.lost:
                 continue  # it would be our parent if it were safe, and a probe cannot make it so
             # Misses count apart, or a dead link with a good name would take every turn.
             cost = neighbour.unbounded_etx() + (neighbour.rank >> 3) + neighbour.misses * _MISS_COST
@@ -140,7 +149,7 @@ class Discovery:
                     continue
                 if neighbour.pinned or is_sink:
                     return neighbour
-            elif is_sink and neighbour.tries < _ENOUGH_SINK_PROBES >> (not neighbour.acked):
+            elif is_sink and _is_worth_measuring(neighbour):
                 return neighbour
             if not tree.could_lead_to_sink(neighbour):
                 continue

@@ -51,6 +51,7 @@ class Exchange:
         self.outgoing = Frame(settings.pan_id, bool(settings.key))
         self.started_us = 0
         self.offset_us = 0  # how late the frame answered last was
+        self.early_us = 0  # how long before its slot the frame sent last began
         self.rssi_dbm = NO_RSSI
         self.collided = self.was_sent = False
         self.bad_frames = self.forged_frames = self.replayed_frames = 0
@@ -67,11 +68,10 @@ class Exchange:
         self._radio.listen(self._buffer, channel, from_us, ticks_add(from_us, window_us))
 
     def listen_in(self, slot: int, channel: int, guard_us: int = 0) -> None:
-        timebase = self._timebase
-        guard_us = guard_us or timebase.guard_us
-        self._from_us = from_us = timebase.start_us(slot, -guard_us)
-        self._window_us = guard_us << 1
-        self._radio.listen(self._buffer, channel, from_us, timebase.start_us(slot, guard_us))
+        guard_us = guard_us or self._timebase.guard_us
+        self._from_us = from_us = self._timebase.start_us(slot, -guard_us)
+        self._window_us = window_us = guard_us << 1
+        self._radio.listen(self._buffer, channel, from_us, ticks_add(from_us, window_us))
 
     def listen_for_ack(self) -> bool:
         """False if the frame was not sent, and so there is nothing to wait for."""
@@ -157,8 +157,9 @@ class Exchange:
         stamp = self._timebase.round_stamp + slot
         self.outgoing.begin(kind, flags, self._settings.address, dst, stamp, self.rank)
 
-    def send_in(self, slot: int, channel: int, power_dbm: int) -> None:
-        self._send(channel, power_dbm, self._timebase.start_us(slot), True)
+    def send_in(self, slot: int, channel: int, power_dbm: int, early_us: int = 0) -> None:
+        self.early_us = early_us
+        self._send(channel, power_dbm, self._timebase.start_us(slot, -early_us), True)
 
     def send_beacon(self, slot: int, advert: bytes = b"") -> None:
         self.begin(BEACON, self.level, BROADCAST, slot)

@@ -4,7 +4,7 @@ A node has a lane upwards, one downwards and one for probes, so none holds up th
 """
 
 from ..compat import const
-from ..wire.frame import NOBODY
+from ..wire.frame import ATTEMPTS_MASK, NOBODY, STAY_SHIFT
 from .neighbours import ETX_ONE
 from .schedule import ALWAYS_ON, NEVER
 
@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from ..interfaces import Random
     from .schedule import Schedule
 
-# After a frame marked MORE, both sides go on slot by slot until this many in a row have failed.
-BURST_MISSES = const(3)
+# With more to send, both sides go on slot by slot until so many in a row have failed.
+_LEAST_STAY_SLOTS = const(3)
+_MOST_STAY_SLOTS = const(7)
+_LOSSY_ETX = const(2 * ETX_ONE)
 _SINK_SPREAD_SLOTS = const(8)
 
 
@@ -28,7 +30,8 @@ class Lane:
         self.slot = NEVER
         self.link_seq = 0
         self.attempts = 0
-        self.burst = 0
+        self.burst = 0  # slots for which the peer has promised to stay
+        self._stay = 0  # the same, once it has acknowledged the frame that is on its way
         self._not_before = 0
         self.refusals = 0
 
@@ -58,9 +61,22 @@ class Lane:
         self.slot = NEVER
         self.attempts = self.burst = 0
 
-    def delivered(self, slot: int, more: bool) -> None:
+    def flags(self, has_more: bool, etx: int) -> int:
+        """For the frame about to be sent. They ask the peer to stay for every slot we may use."""
+        self._stay = 0
+        if has_more:
+            # Until a burst has begun, a lost acknowledgement leaves the peer waiting in vain.
+            slots = 2 * etx // ETX_ONE if self.burst else 0
+            stay = self._stay = max(_LEAST_STAY_SLOTS, min(slots, _MOST_STAY_SLOTS))
+        else:
+            # The last frame too may have to be sent again, but seldom over a good link.
+            self.burst = min(self.burst, _LEAST_STAY_SLOTS if etx >= _LOSSY_ETX else 1)
+            stay = max(0, self.burst - 1)
+        return stay << STAY_SHIFT | min(self.attempts, ATTEMPTS_MASK)
+
+    def delivered(self, slot: int) -> None:
         self.clear()
-        self.burst = BURST_MISSES if more else 0
+        self.burst = self._stay
         self.refusals = 0
         self._not_before = slot + 1
 

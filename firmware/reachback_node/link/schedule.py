@@ -31,7 +31,6 @@ class Schedule:
         self.slots = 1 << self.shift
         self.round_us = self.slot_us << self.shift
         self.top_level = 2 * (self.shift - 4)  # a wake-up in every fourth slot
-        self.wide_wakeup_mask = (self.slots >> 1) - 1  # two a round use the whole guard time
         self.channel_slots = self.slots >> 4
         self._channels = settings.data_channels
 
@@ -60,6 +59,10 @@ class Schedule:
         while (level & 1 and index & 3 == 3) or offset + (index << shift) == beacon_slot:
             index += 1
         return offset + (index << shift)
+
+    def wide_wakeup(self, key: int) -> int:
+        """The one wake-up of the round that uses the whole guard time. Every level has it."""
+        return key >> 9 & self.slots - 1
 
     def channel(self, key: int, slot: int) -> int:
         """Where the node listens. It holds for a while, so that the sink seldom retunes."""

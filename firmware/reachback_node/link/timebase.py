@@ -5,14 +5,13 @@ time left the sink: their *news*. A node takes its time only from news fresher t
 So time cannot go round in a circle, and nodes cut off together notice that they are.
 """
 
-from ..compat import WRAP_MASK, const, ticks_add, ticks_diff
+from ..compat import const, ticks_add, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..settings import Settings
     from .schedule import Schedule
 
-_HALF = const(0x20000000)
 _FRACTION_BITS = const(4)
 _UNKNOWN_DRIFT_PPM = const(160)
 _BASELINE_ROUNDS = const(96)  # drift is averaged over this long, so it follows the temperature
@@ -48,8 +47,7 @@ class Timebase:
 
     def start_us(self, slot: int, later_us: int = 0) -> int:
         later_us += slot * self._slot_us + (slot * self._drift >> self._drift_shift)
-        # This is ticks_add, whose call would cost every wake-up twice as much as its body.
-        return (self._round_start_us - _HALF + later_us & WRAP_MASK) ^ _HALF
+        return ticks_add(self._round_start_us, later_us)
 
     def slot_at(self, ticks_us: int) -> int:
         """The slot whose start is nearest."""

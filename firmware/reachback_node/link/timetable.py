@@ -144,7 +144,7 @@ class Timetable:
                 packet.power_dbm = sensor.settings.power_dbm
                 sensor.start_frame(lane, cell.next_hop)
             lane.slot = slot
-            outcome = yield from sensor.sender.send(lane, packet, 0, sensor.settings.cell_channel)
+            outcome = yield from sensor.sender.send(lane, packet, sensor.settings.cell_channel)
             if outcome == ACCEPTED:
                 queue.pop()
             elif phase == end - 1:

@@ -15,11 +15,14 @@ PROMISE_ROUNDS = const(12)
 
 # Wake-ups per round are the attempts expected plus a margin times their square root, as for
 # the staff of a call centre. Fewer cost delay, more cost idle listening.
-_MARGIN_SQUARED = const(4)
-# However weak the links are, a frame should get through in about a quarter of a round.
-_WAKEUPS_PER_TRY = const(4)
+_MARGIN_SQUARED = const(3)
+# Over a weak link, each try holds up the packets behind it. So from 1.2 tries a frame on, every
+# further one is worth this many wake-ups.
+_WAKEUPS_PER_TRY = const(12)
+_FREE_WAKEUPS = const(10)
 # A collision costs about as much as this many empty wake-ups, and twice the wake-ups halve them.
-_WAKEUPS_PER_COLLISION = const(4)
+_WAKEUPS_PER_COLLISION = const(6)
+_ATTEMPTS_PER_COLLISION = const(3)  # as we count it, and as its two senders tell of it
 _HOLD_ROUNDS = const(3)  # for senders to learn of a level raised in haste
 _BUSY_LEVEL = const(5)
 _LEAST_JAM = const(4)  # two senders alone can collide three times in a row
@@ -76,10 +79,12 @@ class Wakeups:
         """For so many quarters of the load. Going up asks less of it than staying down."""
         wakeups = wakeups_per_round(level)
         demand = self._demand * quarters >> 2
+        crowding = self._crowding * quarters >> 2
         spare = (wakeups << 4) - (demand >> 4)
         return (
             spare >= 0
             and spare * spare >= _MARGIN_SQUARED * demand
-            and wakeups * (self._supply + (_SCALE >> 3)) >= _WAKEUPS_PER_TRY * demand
-            and wakeups * 4 * _SCALE >= _WAKEUPS_PER_COLLISION * quarters * self._crowding
+            and (wakeups + _FREE_WAKEUPS) * (self._supply + (_SCALE >> 3))
+            >= _WAKEUPS_PER_TRY * (demand - _ATTEMPTS_PER_COLLISION * crowding)
+            and wakeups * _SCALE >= _WAKEUPS_PER_COLLISION * crowding
         )

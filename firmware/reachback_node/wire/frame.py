@@ -23,9 +23,10 @@ BROADCAST = const(0xFFFF)
 NOBODY = const(0xFFFE)
 NO_RANK = const(0xFFFF)
 
-# Flags of DATA and PROBE.
-MORE = const(0x80)
-BACKLOG = const(0x40)
+# Flags of DATA.
+BACKLOG = const(0x80)
+STAY_MASK = const(0x70)  # for how many more slots the receiver is asked to listen
+STAY_SHIFT = const(4)
 ATTEMPTS_MASK = const(0x0F)
 
 # Flags of ACK and BEACON: the sender's wake-up level, and in an ACK its verdict.

@@ -15,12 +15,15 @@ from reachback_node.wire.reports import LinkReport
 
 Pair = tuple[int, int]
 
-_CAUTION_DEVIATIONS = 0.7
+_CAUTION_DEVIATIONS = 0.25
 # How many attempts the guess from beacons is worth: less if only one end has reported.
-_BOTH_WAYS_TRIES = 12.0
+_BOTH_WAYS_TRIES = 48.0
 _ONE_WAY_TRIES = 3.0
 _UNSEEN_WAY_DISCOUNT = 0.9
 _PROVEN_ACKS = 2
+# A few tries come in a row, most often amid a forming network, and so fail together.
+_FEW_TRIES = 64
+_WEIGHT_OF_FEW = 0.25
 
 
 class Estimate(NamedTuple):
@@ -101,7 +104,9 @@ def _estimate(own: LinkReport | None, other: LinkReport | None, crowding: float)
     back = seen[0] if own is not None else seen[0] * _UNSEEN_WAY_DISCOUNT
     forward = seen[-1] if other is not None else seen[0] * _UNSEEN_WAY_DISCOUNT
     prior_tries = _BOTH_WAYS_TRIES if len(seen) == 2 else _ONE_WAY_TRIES
-    acked, tries = (own.acked, own.tries) if own is not None else (0, 0)
+    acked, tries = (own.acked, own.tries) if own is not None else (0.0, 0.0)
+    if len(seen) == 2 and tries < _FEW_TRIES:
+        acked, tries = acked * _WEIGHT_OF_FEW, tries * _WEIGHT_OF_FEW
 
     evidence = tries + prior_tries
     round_trip = (acked + prior_tries * forward * back * crowding) / evidence

@@ -12,7 +12,7 @@ from reachback_node.wire.reports import LinkReport, Status
 # Charge is compared with the model over at least this long, and the difference is averaged
 # over about the second. Starting from no difference keeps one odd window from moving routes.
 _SHORTEST_WINDOW_S = 600.0
-_DRAIN_MEMORY_S = 3600.0
+_DRAIN_MEMORY_S = 5400.0
 
 _SILENT_AFTER_S = 180.0
 _SILENT_AFTER_GAPS = 3

@@ -15,10 +15,10 @@ from reachback.planning.routes import Routes, lifetime_s
 
 # New tables cost charge to push, and estimates are noisy. So a gain must be at least this, and
 # its product with the present plan's age must have made up for half a minute of life.
-_LEAST_GAIN = 0.005
+_LEAST_GAIN = 0.015
 _COST_OF_A_CHANGE_S = 30.0
 # The LP gives up this much lifetime for shorter paths, and prefers the links that it has.
-_LP_SLACK = 0.003
+_LP_SLACK = 0.005
 _KEPT_LINK_COST = 0.8
 _TIME_LIMIT_S = 120.0
 

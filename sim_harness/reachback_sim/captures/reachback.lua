@@ -42,8 +42,8 @@ field("version", "uint8", "Version", base.DEC, nil, 0xF0)
 field("encrypted", "bool", "Encrypted", 8, nil, SECURED)
 field("kind", "uint8", "Kind", base.DEC, FRAMES, 0x03)
 field("stamp", "uint32", "Slot")
-field("more", "bool", "More follows", 8, nil, 0x80)
-field("backlog", "bool", "Backlog", 8, nil, 0x40)
+field("backlog", "bool", "Backlog", 8, nil, 0x80)
+field("stay", "uint8", "Slots to stay", base.DEC, nil, 0x70)
 field("attempts", "uint8", "Failed attempts", base.DEC, nil, 0x0F)
 field("verdict", "uint8", "Verdict", base.DEC, VERDICTS, 0x30)
 field("level", "uint8", "Wake-up level", base.DEC, nil, 0x0F)
@@ -412,8 +412,8 @@ end
 
 local FLAGS = {
   [BEACON] = { "level" },
-  [PROBE] = { "more", "backlog", "attempts" },
-  [DATA] = { "more", "backlog", "attempts" },
+  [PROBE] = {},
+  [DATA] = { "backlog", "stay", "attempts" },
   [ACK] = { "verdict", "level" },
 }
 

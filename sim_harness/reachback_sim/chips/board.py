@@ -61,9 +61,7 @@ class ChipBoard(Board):
         )  # fmt: skip
         antenna.attach(profile)
         has_usb = settings["role"] == "sink"
-        self.bench = Bench(
-            profile, antenna, self.sensors, random, random.randbytes(8), has_usb, self._reset
-        )
+        self.bench = Bench(profile, antenna, self.sensors, random, has_usb, self._reset)
         self.interpreter = lambda values, _, source: MainScript(
             self, values, source, Core(world.events, self.clock, self._call_us, self._run)
         )

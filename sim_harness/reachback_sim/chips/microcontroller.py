@@ -24,7 +24,6 @@ class Bench:
     antenna: Antenna
     weather: Sensors
     random: Random
-    serial_number: bytes
     has_usb: bool
     reset: Callable[[str], None]
     """Takes the cause."""

@@ -93,7 +93,6 @@ class Nrf52840(Microcontroller):
         divider = (lambda: self.pins.get(_DIVIDER_PIN) == 0) if is_xiao else None
         self._ecb = Peripheral("ECB", {0x100: 0, 0x504: 0}, {0: self._encrypt}, is_free=True)
         units = {
-            0x10000: self._ficr(),
             0x40000: clock,
             0x40001: radio,
             0x40007: Saadc(core, bench, self._ram, divider),
@@ -211,12 +210,6 @@ class Nrf52840(Microcontroller):
         wdt.statuses[0x400] = lambda: int(watchdog.is_running)
         wdt.commands = {0x504: set_timeout, 0x600: reload}
         return wdt
-
-    def _ficr(self) -> Peripheral:
-        number = int.from_bytes(self.bench.serial_number, "big")
-        ficr = Peripheral("FICR", {})
-        ficr.statuses = {0x60: lambda: number % (1 << 32), 0x64: lambda: number >> 32}
-        return ficr
 
     def _encrypt(self) -> None:
         data = self._ram(self._ecb.values[0x504], 48)

@@ -48,7 +48,6 @@ class Pico(Microcontroller):
             mem32=Bus(core, {0x40058 + 3: clear_bits}),
             lightsleep=self._lightsleep,
             reset=self.reset,
-            unique_id=lambda: bench.serial_number,
         )
         self.modules = {"machine": machine, "cryptolib": SimpleNamespace(aes=self._aes)}
 
