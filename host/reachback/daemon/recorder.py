@@ -48,7 +48,7 @@ class Recorder:
         publishing: bool,
     ) -> None:
         self.problem: str | None = None
-        self.commits = self.copies = 0
+        self.copies = 0
         self.new_commands: deque[commands.Pending] = deque()
         self._db, self._release = db, release
         self._retention_s, self._publishing = retention_s, publishing
@@ -117,7 +117,6 @@ class Recorder:
                     raise
                 self._fail(error)
                 return
-            self.commits += 1
             self.copies += sum(len(batch.readings) for batch in batches) - new
             self._unsummarised += new
         with self._news:

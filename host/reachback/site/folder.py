@@ -14,7 +14,8 @@ from pathlib import Path
 from reachback import limits
 from reachback.errors import InputError, ReachbackError
 from reachback.site import database
-from reachback.site.settings import Settings, read_settings
+from reachback.site.settings import Settings
+from reachback.site.settings_reader import read_settings
 from reachback.site.template import settings_text
 from reachback.text_files import decode, read_bytes
 

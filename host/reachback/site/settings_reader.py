@@ -1,0 +1,252 @@
+"""Reads `site.toml`. `template.py` writes it, and explains each entry."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from reachback import limits
+from reachback.board import RadioBoard
+from reachback.board_reader import load_board
+from reachback.durations import parse_duration_s
+from reachback.errors import InputError
+from reachback.formats import printable
+from reachback.node_settings import DEFAULT_PAN_ID, node_settings
+from reachback.routings import ROUTINGS, WITH_DEADLINE, RoutingOptions
+from reachback.scheme_settings import scheme_settings
+from reachback.site.addresses import parse_broker, parse_listener
+from reachback.site.settings import (
+    DEFAULT_BOARD,
+    DEFAULT_LISTEN,
+    FORMAT,
+    MOST_BATTERY_MAH,
+    NAME_CHARACTERS,
+    MqttSettings,
+    NodeEntry,
+    Settings,
+    parse_address,
+)
+from reachback.text_files import decode, read_bytes
+from reachback.toml_file import Section, read_toml
+from reachback_node.wire.frame import NOBODY
+
+_SHORTEST_RETENTION_S = 3600.0
+_FARTHEST_M = 1e8
+_TOPIC = re.compile(r"[\w-]+(/[\w-]+)*", re.ASCII)
+_SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+
+
+def read_settings(path: Path) -> Settings:
+    top = _read_top(path)
+    http, mqtt = (_table(top, key, path) for key in ("http", "mqtt"))
+    board = _board(top, path.parent)
+    nodes = _nodes(_table(top, "nodes", path), board, path.parent)
+    board = board.beside(entry.board for entry in nodes.values() if entry.board)
+    routing = top.text("routing", "lp").lower()
+    if routing not in ROUTINGS:
+        raise top.error("routing", f"routing is {routing!r}", f"Choose from {', '.join(ROUTINGS)}")
+    with _blaming(http, "listen"):
+        listener = parse_listener(http.text("listen", DEFAULT_LISTEN))
+    settings = Settings(
+        name=_name(top) or path.resolve().parent.name,
+        board=board,
+        pan_id=top.whole("pan_id", most=0xFFFE) if "pan_id" in top else DEFAULT_PAN_ID,
+        security=_switch(top, "security", True),
+        clear_channel_check=_switch(top, "clear_channel_check", False),
+        routing=routing,
+        options=_routing_options(top, routing, board),
+        period_s=_period_s(top, board) or 30.0,
+        battery_mah=_battery_mah(top),
+        min_pdr=top.number("min_pdr", 0.3, most=1),
+        retention_s=_duration_s(top, "retention", "forever", least_s=_SHORTEST_RETENTION_S),
+        listener=listener,
+        hosts=_hosts(http),
+        mqtt=_mqtt(mqtt, path.parent),
+        nodes=nodes,
+    )
+    top.finish()
+    return settings
+
+
+def _read_top(path: Path) -> Section:
+    """The parser gives only the line of a mistake in the syntax, so its key is added here."""
+    try:
+        return read_toml(path, FORMAT)
+    except InputError as error:
+        if error.line is None or not error.problem.startswith("this is not TOML"):
+            raise
+        lines = decode(read_bytes(path, limits.SETTINGS_BYTES), path).utf8.decode().split("\n")
+        key = re.match(r"\s*([\w.-]{1,50})\s*[=:]", lines[min(error.line, len(lines)) - 1])
+        problem = f"{key[1]}: {error.problem}" if key else error.problem
+        raise InputError(problem, error.cure, path, error.line) from None
+
+
+@contextmanager
+def _blaming(section: Section, key: str) -> Iterator[None]:
+    """Give the key and the line to an error that lacks them."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None:
+            raise
+        problem, cure = _as_entries(error.problem), _as_entries(error.cure)
+        named = problem if problem.startswith(f"{key} ") else f"{key}: {problem}"
+        raise section.error(key, named, cure) from None
+
+
+def _as_entries(text: str) -> str:
+    """The checks speak of the command line's options, which here are entries."""
+    text = text.replace("--max-delay", "deadline")
+    return re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), text)
+
+
+def _table(top: Section, key: str, path: Path) -> Section:
+    return top.section(key) if key in top else Section({}, path, (), (key,))
+
+
+def _board(section: Section, folder: Path) -> RadioBoard:
+    name = section.text("board", DEFAULT_BOARD)
+    with _blaming(section, "board"):
+        board = load_board(folder / name if os.path.isfile(folder / name) else name)
+    if not isinstance(board, RadioBoard):
+        problem = f"board {name} is a paper's model"
+        raise section.error("board", problem, f"Name a real one, such as {DEFAULT_BOARD}")
+    return board
+
+
+def _switch(section: Section, key: str, default: bool) -> bool:
+    text = str(section.value(key, default)).strip().lower()
+    if text not in _SWITCHES:
+        raise section.error(key, f"{key} is {text[:40]!r}", "Give true or false")
+    return _SWITCHES[text]
+
+
+def _routing_options(top: Section, routing: str, board: RadioBoard) -> RoutingOptions:
+    deadline_s = _duration_s(top, "deadline", "none", least_s=0.001)
+    if deadline_s is not None and routing not in WITH_DEADLINE:
+        cure = f'Set it to "none", or the routing to {" or ".join(WITH_DEADLINE)}'
+        raise top.error("deadline", f"the routing {routing} keeps no deadline", cure)
+    readers: dict[str, tuple[str, Callable[[str], Any]]] = {
+        "frame": ("frame_s", lambda key: parse_duration_s(top.text(key))),
+        "cost": ("cost", top.text),
+        "max_hops": ("max_hops", top.whole),
+        "max_slots": ("max_slots", top.number),
+        "form": ("form", lambda key: top.text(key).lower()),
+        "lambda": ("lambda_", lambda key: top.number(key, most=1e30)),
+        "sigma": ("sigma", lambda key: top.number(key, most=1e30)),
+    }
+    options = RoutingOptions(max_delay_s=deadline_s)
+    # One at a time, so that a mistake gets the line of its own entry.
+    for key, (option, read) in readers.items():
+        if key in top:
+            with _blaming(top, key):
+                options = replace(options, **{option: read(key)})
+                options.check(routing)
+                scheme_settings(routing, options, board, math.inf)
+    return options
+
+
+def _name(section: Section) -> str | None:
+    name = " ".join(section.text("name", "").split())
+    if len(name) > NAME_CHARACTERS:
+        raise section.error("name", f"name has over {NAME_CHARACTERS} characters", "Shorten it")
+    return printable(name) or None
+
+
+def _duration_s(section: Section, key: str, unset: str, least_s: float) -> float | None:
+    text = section.text(key, unset)
+    if text.lower() == unset:
+        return None
+    with _blaming(section, key):
+        seconds = parse_duration_s(text)
+    if key == "retention" and not text[-1].isalpha():
+        # Taken for seconds, 3650 would delete ten years of readings.
+        raise section.error(key, f"{key} has no unit", f'Write "{text}d" for days')
+    if not least_s <= seconds <= 1e10:
+        cure = f'Give at least {least_s:g}s, or "{unset}"'
+        raise section.error(key, f"{key} is {seconds:g} s", cure)
+    return seconds
+
+
+def _period_s(section: Section, board: RadioBoard) -> float | None:
+    if "period" not in section:
+        return None
+    with _blaming(section, "period"):
+        period_s = parse_duration_s(section.text("period"))
+        node_settings(board, address=0, period_s=period_s)
+    return period_s
+
+
+def _battery_mah(section: Section) -> float | None:
+    if "battery_mah" not in section:
+        return None
+    return section.number("battery_mah", least=0.001, most=MOST_BATTERY_MAH)
+
+
+def _hosts(http: Section) -> tuple[str, ...]:
+    hosts = tuple(http.text("hosts", "").lower().replace(",", " ").split())
+    for host in hosts:
+        if not re.fullmatch(r"[a-z\d_.-]+", host):
+            raise http.error("hosts", f"hosts holds {host!r}", "Give names with no scheme or port")
+    return hosts
+
+
+def _mqtt(mqtt: Section, folder: Path) -> MqttSettings:
+    def file(key: str) -> Path | None:
+        if not (name := mqtt.text(key, "")):
+            return None
+        if not os.path.isfile(folder / name):
+            raise mqtt.error(key, f"{key}: there is no file {folder / name}", "Check the path")
+        return folder / name
+
+    def topic(key: str, default: str, may_be_empty: bool = False) -> str:
+        text = mqtt.text(key, default)
+        if not (_TOPIC.fullmatch(text) and len(text) <= 100) and (text or not may_be_empty):
+            cure = "Use up to 100 letters, digits, _ and -, with / between levels"
+            raise mqtt.error(key, f"{key} is {text[:100]!r}", cure)
+        return text
+
+    with _blaming(mqtt, "url"):
+        broker = parse_broker(url) if (url := mqtt.text("url", "")) else None
+    return MqttSettings(
+        broker,
+        mqtt.text("username", "") or None,
+        file("password_file"),
+        file("ca_file"),
+        file("cert_file"),
+        file("key_file"),
+        topic("prefix", "reachback"),
+        topic("discovery_prefix", "homeassistant", may_be_empty=True),
+    )
+
+
+def _nodes(table: Section, board: RadioBoard, folder: Path) -> dict[int, NodeEntry]:
+    nodes: dict[int, NodeEntry] = {}
+    owners: dict[str, int] = {}
+    for key in table.names():
+        address = parse_address(key)
+        if address is None or address in nodes:
+            cure = f"Give each node one table, from [nodes.0] to [nodes.{NOBODY - 1}]"
+            raise table.error(key, f"nodes.{key} is not the id of a further node", cure)
+        node = table.section(key)
+        name = _name(node)
+        if name and owners.setdefault(name.casefold(), address) != address:
+            problem = f"name {name!r} is that of node {owners[name.casefold()]} too"
+            raise node.error("name", problem, "Give each node its own")
+        if name and parse_address(name) not in (None, address):
+            raise node.error("name", f"name {name!r} reads as another node's id", "Add a word")
+        position: list[float | None] = [None, None]
+        if "x" in node or "y" in node:
+            position = [node.number(axis, least=-_FARTHEST_M, most=_FARTHEST_M) for axis in "xy"]
+        x_m, y_m = position
+        own_board = _board(node, folder) if "board" in node else None
+        nodes[address] = NodeEntry(
+            name, x_m, y_m, _battery_mah(node), _period_s(node, board), own_board
+        )
+    return nodes
