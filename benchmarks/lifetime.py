@@ -2,7 +2,7 @@
 
 python benchmarks/lifetime.py DATA [--parts reference periods networks routings] [--keep FOLDER]
 
-DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes about an
+DATA holds one folder per network, each with a nodes.csv and a links.csv. It takes over an
 hour of CPU time. With --keep, each run's result is saved there, and is not run again.
 """
 
@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import fmean, geometric_mean
 from typing import Any, NamedTuple
 
 import reachback_sim
@@ -30,6 +30,9 @@ SEEDS = (1, 2, 3)
 SLEEP_UA = (5, 20, 100, 1000)
 PERIODS_S = (10, 30, 300)
 BATTERY_MAH = 2500
+CAUSES = {
+    "sleep": "Asleep", "cpu": "CPU", "data": "Data", "listening": "Listening", "control": "Control",
+}  # fmt: skip
 HEADERS = (
     "Network", "Routing", "Days", "Of the bound", "Delivered", "Mean delay",
     "Radio on, mean", "Radio on, worst", "Formed after",
@@ -116,6 +119,16 @@ def gain(lp: Sequence[Result], mrhof: Sequence[Result], sleep_ua: float = 100) -
     return days[0] / days[1]
 
 
+def causes_row(runs: Sequence[Result]) -> list[str]:
+    firsts = [next(n for n in r["nodes"] if n["id"] == r["first_to_die"]) for r in runs]
+    currents_a = [
+        *(fmean(node["current_by_cause_a"][cause] for node in firsts) for cause in CAUSES),
+        fmean(node["mean_current_a"] for node in firsts),
+        fmean(BATTERY_MAH * COULOMBS_PER_MAH / result["bound_s"] for result in runs),
+    ]
+    return [*row(runs)[:2], *(f"{each * 1e6:.0f}" for each in currents_a)]
+
+
 def reference_part(results: Results) -> str:
     def seeds(network: str, routing: str) -> list[Result]:
         return [results[Case(network, routing, seed)] for seed in SEEDS]
@@ -124,11 +137,16 @@ def reference_part(results: Results) -> str:
         gain_row(f"{ua:,} µA", [gain(seeds(n, "lp"), seeds(n, "mrhof"), ua) for n in SINKS])
         for ua in SLEEP_UA
     ]
+    runs = [seeds(*each) for each in product(SINKS, PAIR)]
     return f"""## The reference run
 
 Seeds 1 to 3. Days are their geometric mean, and each range is theirs.
 
-{table(HEADERS, (row(seeds(*each)) for each in product(SINKS, PAIR)))}
+{table(HEADERS, map(row, runs))}
+
+What the first node to die draws, in µA and in the mean over those seeds:
+
+{table([*HEADERS[:2], *CAUSES.values(), "In all", "At the bound"], map(causes_row, runs))}
 
 ## The gain of `lp` over `mrhof`, by sleep current
 
@@ -172,7 +190,8 @@ def routings_part(results: Results) -> str:
     return f"""## The other routings
 
 Seed 1. `sees` and the routings that run on the nodes, but for `min-hop`, balance by changing routes
-over days, so a projection understates them.
+over days, so a projection understates them. [Choosing a routing](routing.md#with-every-cost-charged)
+runs them to the first death.
 
 {table(HEADERS, (row([result]) for result in results.values()))}
 """
