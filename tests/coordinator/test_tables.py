@@ -3,7 +3,7 @@ from itertools import pairwise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reachback.coordinator.blocks import Route
+from reachback.coordinator.blocks import Route, budget_slots
 from reachback.coordinator.tables import per_origin_tables, weighted_tables
 from reachback.coordinator.timetable import Timetable
 from reachback_node.link.neighbours import Neighbour
@@ -96,3 +96,24 @@ def test_cells_stay_whole_and_apart_however_far_a_push_has_got(dice):
     assert {origin: block.route for origin, block in timetable.active.items()} == timetable.wanted
     for before, after in pairwise(steps):
         assert_every_reading_has_its_way({n: dice.choice([before, after])[n] for n in before})
+
+
+def direct_routes(slots):
+    return {node: Route((node, 0), (each,)) for node, each in enumerate(slots, start=1)}
+
+
+@given(st.randoms())
+def test_blocks_that_overfill_the_window_give_way_to_routes_that_fit(dice):
+    timetable, window_slots = Timetable(), 100
+    timetable.wanted = direct_routes(dice.randint(3, 24) for _ in range(12))
+    while timetable.advance(window_slots, ()):
+        pass
+    slots = [3] * 12
+    while sum(slots) + 3 <= budget_slots(window_slots):
+        slots[dice.randrange(12)] += 3
+    timetable.wanted = direct_routes(slots)
+    assert not all(timetable.advance(window_slots, ()) for _ in range(500))
+    assert timetable.active.keys() == timetable.wanted.keys()
+    blocks = sorted(timetable.active.values())
+    assert all(first.end <= second.slot for first, second in pairwise(blocks))
+    assert sum(block.route.slots for block in blocks) <= budget_slots(window_slots)

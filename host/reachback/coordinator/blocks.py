@@ -22,7 +22,7 @@ MAX_NODES = MAX_ENTRIES * 3 // 4
 FIRST_SLOT = 3
 _LAST_SLOTS = 2
 # A new block is set up before the old one is given up, so part of the window stays free.
-FILLED_SHARE = 0.75
+_FILLED_SHARE = 0.75
 
 _MISS_PER_HOP = 0.002
 _MOST_TRIES = 24
@@ -64,7 +64,11 @@ def window_slots(max_delay_s: float, period_s: float, slot_s: float) -> int:
     return min(int(min(max_delay_s, period_s) / slot_s + 1e-9) - _LAST_SLOTS, 0xFFFF)
 
 
+def budget_slots(window_slots: int) -> float:
+    return (window_slots - FIRST_SLOT) * _FILLED_SHARE
+
+
 def tightest_delay_s(block_slots: Collection[int], routing: str, slot_s: float) -> float:
     """LR-ENR gives every node room for the longest block, and HR-ENR each its own."""
     slots = sum(block_slots) if routing == "hr-enr" else max(block_slots) * len(block_slots)
-    return (math.ceil(slots / FILLED_SHARE) + FIRST_SLOT + _LAST_SLOTS) * slot_s
+    return (math.ceil(slots / _FILLED_SHARE) + FIRST_SLOT + _LAST_SLOTS) * slot_s

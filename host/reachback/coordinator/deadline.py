@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from reachback.coordinator.blocks import (
-    FILLED_SHARE,
-    FIRST_SLOT,
     MAX_NODES,
     Route,
+    budget_slots,
     shortest_blocks,
     tightest_delay_s,
     tries_for,
@@ -46,7 +45,7 @@ class Deadline:
         period_ms = min(periods_ms.values())
         self.cycle_slots = period_ms // round(slot_s * 1000)
         self.window_slots = window_slots(self._max_delay_s, period_ms / 1000, slot_s)
-        budget = (self.window_slots - FIRST_SLOT) * FILLED_SHARE
+        budget = budget_slots(self.window_slots)
 
         shortest = {node: self._route(tuple(path), pdrs) for node, path in paths.items()}
         options = {node: self._options(node, nodes, sink, pdrs, shortest[node]) for node in paths}

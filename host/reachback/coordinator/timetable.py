@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from reachback.coordinator.blocks import FIRST_SLOT, Route
+from reachback.coordinator.blocks import FIRST_SLOT, Route, budget_slots
 from reachback_node.wire.frame import NOBODY
 from reachback_node.wire.table import MAX_ENTRIES, Cell
 
@@ -60,7 +60,27 @@ class Timetable:
             slot = _first_gap(taken, route.slots, window_slots)
             if slot is not None and len(taken) < MAX_ENTRIES:
                 self._coming[origin] = Block(slot, route)
-        return bool(self._coming)
+        return bool(self._coming) or self._make_room(window_slots)
+
+    def _make_room(self, window_slots: int) -> bool:
+        """Give up one block with no successor in place, if nothing else can end a jam.
+
+        Blocks laid out from early, poor reports can fill the window, so that none can move.
+        """
+        budget = budget_slots(window_slots)
+        wanted, active = self.wanted, self.active
+        if len(wanted) > MAX_ENTRIES or sum(route.slots for route in wanted.values()) > budget:
+            return False
+        if len(active) == len(wanted) and sum(b.route.slots for b in active.values()) <= budget:
+            return False
+        spare = {origin: b.route.slots - wanted[origin].slots for origin, b in active.items()}
+        origin = max(spare, key=spare.__getitem__)
+        if spare[origin] <= 0:
+            # The room is there, but in pieces: close the first gap.
+            ends = {FIRST_SLOT, *(block.end for block in active.values())}
+            origin = min((b.slot, each) for each, b in active.items() if b.slot not in ends)[1]
+        self._going = [active.pop(origin)]
+        return True
 
     def cells(self) -> dict[int, tuple[Cell, ...]]:
         """Return every node's cells for the present step."""
