@@ -190,8 +190,8 @@ def routings_part(results: Results) -> str:
     return f"""## The other routings
 
 Seed 1. `sees` and the routings that run on the nodes, but for `min-hop`, balance by changing routes
-over days, so a projection understates them. [Choosing a routing](routing.md#with-every-cost-charged)
-runs them to the first death.
+over days, so a projection understates them.
+[Choosing a routing](routing.md#with-every-cost-charged) runs them to the first death.
 
 {table(HEADERS, (row([result]) for result in results.values()))}
 """
