@@ -2,8 +2,9 @@
 
 python benchmarks/soak.py [--days 7] [--seed 1] [--network disc:25]
 
-The first day, which has faults too, is the baseline for the size of tables and queues. The last
-two hours have no fault. Exits with 1 if a check fails.
+The first day, which has faults too, is the baseline for the size of tables and queues. Route tables
+follow the plan, so they are held against the coordinator's instead. The last two hours have no
+fault. Exits with 1 if a check fails.
 """
 
 from __future__ import annotations
@@ -84,8 +85,17 @@ def sizes(emulation: Emulation) -> Counter[str]:
             found["queued packets"] += len(board.firmware.queued()) + node.down_queue.count
             if isinstance(node, Sensor):
                 found["neighbours"] += len(node.neighbours.all)
-                found["table entries"] += len(node.uplink.table.entries)
     return found
+
+
+def stray_entries(emulation: Emulation) -> int:
+    """Count the rows of route tables beyond what the coordinator last gave each node."""
+    tables, strays = emulation.coordinator.pusher.routes, 0
+    for board in emulation.boards.values():
+        if isinstance(board.firmware, InProcess) and isinstance(board.firmware.node, Sensor):
+            held = len(board.firmware.node.uplink.table.entries)
+            strays += max(held - len(tables.get(board.address, ())), 0)
+    return strays
 
 
 def main() -> int:
@@ -116,6 +126,7 @@ def main() -> int:
     checks = {
         "all nodes are joined": all(node.joined for node in result.nodes),
         "nothing has grown": not sizes(emulation) - first_day,
+        "no node keeps old routes": not stray_entries(emulation),
         "every frame was opened": nonces.opened == nonces.frames,
         "no nonce is repeated": nonces.opener.repeats() == (0, 0),
         "every loss has a cause": "unexplained" not in result.dropped,
