@@ -1,7 +1,7 @@
 """When a node without a network listens for one.
 
-A search listens for a whole round, in which every neighbour sends one beacon. The pauses grow
-with the time spent alone, until searching costs a little less than sleeping.
+A search listens for a whole round, which most often holds a beacon of each neighbour. The pauses
+grow with the time spent alone, until searching costs a little less than sleeping.
 """
 
 from ..compat import const
