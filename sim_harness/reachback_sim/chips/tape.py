@@ -79,6 +79,7 @@ class Tape:
             radio = board.radio
             radio.listen = self._watch(radio.listen, lambda: not radio.length)
             board.sleep_until = self._watch(board.sleep_until, lambda: True)
+            board.doze_until = self._watch(board.doze_until, lambda: True)
             return build(settings, board, app)
 
         modules["reachback_node"].build = build_watched
