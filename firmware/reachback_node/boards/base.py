@@ -81,7 +81,7 @@ class BaseBoard:
 
     def doze_until(self, at_us: int) -> None:
         """For a driver, which has seen to its radio and to the watchdog."""
-        if self.litter >= self._most_litter:
+        if self.litter >= self._most_litter:  # spares most wake-ups three calls
             self.collect(ticks_diff(at_us, ticks_us()))
         while (left_us := ticks_diff(at_us, ticks_us())) > 0:
             if left_us > _LONGEST_NAP_US:

@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 def heading(deployment: Deployment, unreachable: Iterable[object]) -> dict[str, Any]:
-    """Return the fields with which the results of `plan`, `compare` and `advise` begin."""
+    """Return the fields with which every planning result begins."""
     return {
         "format": FORMAT,
         "network": deployment.network.name,
