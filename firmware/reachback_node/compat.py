@@ -17,18 +17,17 @@ _HALF = const(0x20000000)
 
 
 # Microseconds, slot stamps and uptime all wrap at 2^30, whatever the port's own period is.
-# The order of operations keeps every partial result a small integer on a 32-bit board.
 def ticks_add(ticks: int, delta: int) -> int:
-    return ((ticks - _HALF + delta) & WRAP_MASK) ^ _HALF
+    return (ticks + delta) & WRAP_MASK
 
 
 def ticks_diff(later: int, earlier: int) -> int:
-    return (((later - earlier) & WRAP_MASK) ^ _HALF) - _HALF
+    return ((later - earlier + _HALF) & WRAP_MASK) - _HALF
 
 
 _time = __import__("time")
 if hasattr(_time, "ticks_add") and _time.ticks_add(0, -1) == WRAP_MASK:
-    # A 32-bit port's own do the same in a quarter of the time.
+    # A 32-bit port's own do the same, in less time and with no long integers.
     ticks_add = _time.ticks_add
     ticks_diff = _time.ticks_diff
 

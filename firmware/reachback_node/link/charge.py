@@ -4,7 +4,7 @@ A battery's voltage says little until it is nearly empty, so nodes count instead
 """
 
 from ..compat import const, native
-from ..wire.frame import air_us
+from ..wire.frame import SYNC_US, air_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,21 +20,23 @@ class ChargeCounter:
         self._settings = settings
         self.used_mc = used_mc
         self.used_nc = 0  # below one millicoulomb
-        self._load_ua = self._load_nc = 0
+        self._load_ua = self._load_nc = self._window_us = 0
         self._listenings = self._receive_us = self._cpu_us = self._sendings = 0
 
     def restart(self) -> None:
         self.used_mc = 0
 
     @native
-    def listened(self, duration_us: int) -> None:
+    def listening(self, window_us: int) -> None:
+        """Most windows stay empty, so each is counted whole as it opens."""
         self._listenings += 1
-        self._receive_us += duration_us
+        self._receive_us += window_us
+        self._window_us = window_us
 
     @native
     def received(self, listened_us: int) -> None:
-        self._listenings += 1
-        self._receive_us += listened_us
+        """A frame has ended the last window, after so long."""
+        self._receive_us += listened_us - self._window_us - SYNC_US
         self._cpu_us += self._settings.frame_cpu_us
 
     @native
@@ -80,7 +82,7 @@ class ChargeCounter:
         self._add(elapsed_us, settings.sleep_ua + self._load_ua)
         self._add(self._cpu_us + self._listenings * settings.wake_cpu_us, settings.cpu_ua)
         self._add((self._listenings + self._sendings) * settings.radio_start_us, radio_ua)
-        self._add(self._receive_us, radio_ua + settings.receive_ua)
+        self._add(self._receive_us + self._listenings * SYNC_US, radio_ua + settings.receive_ua)
         self._listenings = self._receive_us = self._cpu_us = self._sendings = 0
 
     @native

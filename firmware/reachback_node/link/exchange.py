@@ -16,7 +16,6 @@ from ..wire.frame import (
     NO_RANK,
     ORDINARY_BYTES,
     PROBE,
-    SYNC_US,
     Frame,
     air_us,
 )
@@ -43,7 +42,7 @@ class Exchange:
         self._trace = board.trace
         self._timebase = timebase
         self._charge = charge
-        self._from_us = self._window_us = self._sent_us = 0
+        self._from_us = self._sent_us = 0
         self.channel = 0  # of the frame sent last
         self._answered_asn = -1
         self._boot_sequence = board.random.getrandbits(16)
@@ -79,15 +78,15 @@ class Exchange:
 
     def listen(self, channel: int, from_us: int, window_us: int) -> None:
         self._from_us = from_us
-        self._window_us = window_us
+        self._charge.listening(window_us)
         self._radio.listen(self._buffer, channel, from_us, ticks_add(from_us, window_us))
 
     @native
     def listen_in(self, slot: int, channel: int, guard_us: int = 0) -> None:
         guard_us = guard_us or self._timebase.guard_us
         self._from_us = from_us = self._timebase.start_us(slot, -guard_us)
-        self._window_us = window_us = guard_us << 1
-        self._radio.listen(self._buffer, channel, from_us, ticks_add(from_us, window_us))
+        self._charge.listening(guard_us << 1)
+        self._radio.listen(self._buffer, channel, from_us, ticks_add(from_us, guard_us << 1))
 
     @native
     def listen_for_ack(self) -> bool:
@@ -109,7 +108,6 @@ class Exchange:
         length = radio.length
         self.collided = length == DAMAGED
         if length <= 0 and not self.collided:
-            self.count_silence()
             return False
         # A time stamp is the last tick before the moment, so half a tick early on average.
         self.started_us = ticks_add(radio.started_us, self._settings.clock_tick_us >> 1)
@@ -124,10 +122,6 @@ class Exchange:
             self.count_bad_frame()
             return False
         return True
-
-    @native
-    def count_silence(self) -> None:
-        self._charge.listened(self._window_us + SYNC_US)
 
     def count_bad_frame(self) -> None:
         self.bad_frames = (self.bad_frames + 1) & 0xFFFF

@@ -68,10 +68,10 @@ def _write_nonce(target: bytearray, salt: "Bytes", frame: bytearray) -> None:
     nonce, first, header = ptr8(target), ptr8(salt), ptr8(frame)
     for index in range(SALT_BYTES):
         nonce[index] = first[index]
+        nonce[SALT_BYTES + index] = header[NONCE_AT + index]
+    nonce[2 * SALT_BYTES] = header[NONCE_END - 1]  # the header's part is one byte longer
     nonce[0] ^= header[SEQUENCE_AT]
     nonce[1] ^= header[SEQUENCE_AT + 1]
-    for index in range(NONCE_END - NONCE_AT):
-        nonce[SALT_BYTES + index] = header[NONCE_AT + index]
 
 
 def epoch_after(epoch: bytes) -> bytes:

@@ -66,13 +66,13 @@ class Discovery:
         """Begin again, as after joining."""
         self._joined_slotframe = self._timebase.slotframe
         self._scan_gap = 1
-        self._probes_left = 0
+        self.probes_left = 0
         self._is_idle_probe = False
         # Going through all neighbours takes longer than a frame, so a quiet node seldom does.
         self._has_probed = self._is_learning = True
         self._tracked: "list[Neighbour]" = []
         self._tracked_slots: "list[int]" = []
-        self._next_tracked: "Neighbour | None" = None
+        self.next_tracked: "Neighbour | None" = None
         self.tracked_slot = NEVER
         self.is_scanning = False
 
@@ -95,33 +95,24 @@ class Discovery:
                 self._scan_gap = min(4 * gap, _LONGEST_SCAN_GAP)
             if gap >= _LONG_SCAN_GAP:
                 self._discount_old_failures()
-        self._probes_left = 0
+        self.probes_left = 0
         if not parent:
-            self._probes_left = _ORPHAN_PROBES
+            self.probes_left = _ORPHAN_PROBES
         elif parent and (self._has_probed or not slotframe % _REFRESH_GAP):
-            self._probes_left = 1
+            self.probes_left = 1
         self._is_idle_probe = slotframe % _IDLE_PROBE_GAP == 0
         self._is_learning = self._is_learning or has_followed
         self._choose_tracked(slotframe)
-        self._find_next_tracked(earliest)
-
-    @native
-    def next_tracked(self, earliest: int) -> "Neighbour | None":
-        """The neighbour whose beacon we want next in this slotframe, in `tracked_slot`."""
-        if self._next_tracked and self.tracked_slot < earliest:
-            self._find_next_tracked(earliest)
-        return self._next_tracked
+        self.find_next_tracked(earliest)
 
     @native
     def probe_target(self, is_verified: bool) -> "Neighbour | None":
-        """The neighbour to probe now, if any is worth it. To verify our time, any answer is."""
-        if not self._probes_left:
-            return None
+        """While `probes_left`: whom to probe, if anyone. To verify our time, any answer will do."""
         parent = self._tree.parent
         best = self._best_candidate(parent) if parent else self._likeliest_parent(is_verified)
         self._is_idle_probe = False
         self._has_probed = best is not None or not self.settled()
-        self._probes_left = self._probes_left - 1 if best else 0
+        self.probes_left = self.probes_left - 1 if best else 0
         return best
 
     def _likeliest_parent(self, is_verified: bool) -> "Neighbour | None":
@@ -236,11 +227,12 @@ class Discovery:
             self._tracked_slots.append(self._schedule.beacon_slot(key))
 
     @native
-    def _find_next_tracked(self, earliest: int) -> None:
+    def find_next_tracked(self, earliest: int) -> None:
+        """Set the neighbour whose beacon we want next in this slotframe, and its slot."""
         slots = self._tracked_slots
         first = NEVER
         for slot in slots:
             if earliest <= slot < first:
                 first = slot
         self.tracked_slot = first
-        self._next_tracked = None if first == NEVER else self._tracked[slots.index(first)]
+        self.next_tracked = None if first == NEVER else self._tracked[slots.index(first)]

@@ -44,13 +44,12 @@ _PARENT_REVIEW_SLOTFRAMES = const(8)
 _READVERTISE_SLOTFRAMES = const(16)
 
 
-def _sampler_type() -> "type[Sampler]":
-    try:
+def _sampler_type(settings: "Settings") -> "type[Sampler]":
+    if settings.has_scheduler:  # or else the linker has left it out
         from .scheduler import Scheduler
 
         return Scheduler
-    except ImportError:  # the linker leaves it out where the application has no use for it
-        return Sampler
+    return Sampler
 
 
 class Sensor:
@@ -89,7 +88,7 @@ class Sensor:
         self.reporter = reporter = Reporter(
             board.random, state, mac, uplink, routing, self._status, updater
         )
-        self.sampler = sampler = _sampler_type()(
+        self.sampler = sampler = _sampler_type(settings)(
             settings, board, state, mac.timebase, batcher, reporter, app
         )
         self.joining = joining = Joining(
@@ -211,20 +210,23 @@ class Sensor:
             is_verified = security.is_verified
             rx_cell = schedule.next_rx_cell(key, level, slot) if is_verified else NEVER
             sender.schedule(slot, NEVER if is_mains else rx_cell)
-            tracked = discovery.next_tracked(slot)
+            if discovery.tracked_slot < slot:
+                discovery.find_next_tracked(slot)
             tracked_slot = discovery.tracked_slot
             reading_slot = sampler.due_slot()
+            if reading_slot < slot:
+                reading_slot = slot
             dedicated_cell = timetable.next_slot(slot) if timetable and is_verified else NEVER
             advert_slot = adverts.next_slot(key, slot) if adverts.slotframes_left else NEVER
             if beacon_slot < slot:
                 beacon_slot = NEVER
             from_slot = slot
             busy_slot = min(
-                beacon_slot, tracked_slot, max(reading_slot, slot), dedicated_cell,
+                beacon_slot, tracked_slot, reading_slot, dedicated_cell,
                 up.slot, down.slot, probe.slot, advert_slot, schedule.slots,
             )  # fmt: skip
             if not discovery.is_scanning:
-                slot = min(busy_slot, rx_cell)
+                slot = rx_cell if rx_cell < busy_slot else busy_slot
             naps = sampler.watches_pins
             if naps and slot > from_slot:
                 while sampler.nap(slot):
@@ -253,16 +255,7 @@ class Sensor:
                 sender.end_up()
             elif slot == down.slot and not receiver.burst:
                 yield from self.downlink.send()
-            elif slot == rx_cell and not (
-                # On mains power every slot is a cell, so all else must be let in.
-                is_mains
-                and not receiver.burst
-                and (
-                    slot in (probe.slot, advert_slot, tracked_slot)
-                    or slot >= reading_slot
-                    or (discovery.is_scanning and slot & 1)
-                )
-            ):
+            elif slot == rx_cell and not (is_mains and self._gives_up_cell(slot, busy_slot)):
                 while True:  # most cells are idle, and change nothing of the above
                     channel = schedule.channel(key, slot)
                     guard_us = 0 if slot == wide_cell else receiver.narrow_guard_us
@@ -279,7 +272,6 @@ class Sensor:
                         free_slot = sampler.roused_slot(rx_cell)
                         if free_slot < rx_cell:
                             break
-                    exchange.count_silence()
                     slot = rx_cell
                 if receiver.on_rx_cell(slot, channel):
                     yield RADIO
@@ -298,9 +290,9 @@ class Sensor:
                     yield RADIO
                     if radio.length or slot >= last_slot:
                         break
-                    exchange.count_silence()
                     slot += 1
-                self.tracking.on_beacon_slot(slot, tracked if slot == tracked_slot else None)
+                tracked = discovery.next_tracked if slot == tracked_slot else None
+                self.tracking.on_beacon_slot(slot, tracked)
             else:
                 yield mac.timebase.start_us(slot)
                 sampler.run_due(slot)
@@ -308,6 +300,11 @@ class Sensor:
             slot = slot + 1 if slot >= free_slot else min(free_slot, schedule.slots)
         self._end_slotframe()
         return max(0, free_slot - schedule.slots)
+
+    def _gives_up_cell(self, slot: int, busy_slot: int) -> bool:
+        """On mains power every slot is a receive cell, so all else must be let in."""
+        is_wanted = slot == busy_slot or (self.discovery.is_scanning and slot % 2 == 1)
+        return is_wanted and not self.receiver.burst
 
     def _after_ack(self, slot: int) -> None:
         self.receiver.after_ack(slot)

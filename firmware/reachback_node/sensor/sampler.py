@@ -97,7 +97,8 @@ class Sampler:
     def due_slot(self) -> int:
         if self._due_uptime == _NOT_STARTED or self._cell_queue:
             return NEVER
-        return min(ticks_diff(self._due_uptime, self._timebase.first_uptime), NEVER)
+        slot = ticks_diff(self._due_uptime, self._timebase.first_uptime)
+        return slot if slot < NEVER else NEVER
 
     def run_due(self, slot: int) -> None:
         """The node has woken for `due_slot`."""

@@ -116,7 +116,10 @@ class Sender:
             up.suspend()
             downlink.tx.suspend()
         probe = self.probe
-        if probe.peer == NOBODY:
+        if probe.peer != NOBODY:
+            if probe.slot < slot:
+                mac.schedule_attempt(probe, slot)
+        elif self._discovery.probes_left:
             target = self._discovery.probe_target(mac.security.is_verified)
             if target:
                 probe.begin(target.address)
@@ -126,8 +129,6 @@ class Sender:
                 is_urgent = not (self._tree.parent or target.lost)
                 probe.jitter(slot, slots >> 3 if is_urgent else slots * 3 >> 2)
                 mac.schedule_attempt(probe, slot)
-        elif probe.slot < slot:
-            mac.schedule_attempt(probe, slot)
 
     def _bring_soonest_forward(self, slot: int) -> int:
         """With traffic in all directions, the first packet must not keep the others waiting."""

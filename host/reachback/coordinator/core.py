@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Callable, Collection
 
@@ -11,13 +12,13 @@ from reachback.coordinator import applications
 from reachback.coordinator.backlogs import Backlogs
 from reachback.coordinator.commands import Command, Commander
 from reachback.coordinator.line import SinkLine
-from reachback.coordinator.links import estimate_links
 from reachback.coordinator.nodes import KnownNode
+from reachback.coordinator.paths import DownwardPaths
 from reachback.coordinator.plans import Plan
 from reachback.coordinator.pusher import Pusher
 from reachback.coordinator.readings import Intake, Reading, Store
 from reachback.coordinator.route_control import Submit, route_controller_for, run_now
-from reachback.coordinator.topology import Topology, learn_topology, link_graph
+from reachback.coordinator.topology import Topology, learn_topology
 from reachback.coordinator.traffic import Traffic
 from reachback.coordinator.updates.control import Updates
 from reachback.errors import ReachbackError
@@ -37,7 +38,6 @@ _URGENT_PLAN_GAP_S = 30.0  # after the loss of a node, or of a link in use
 _CHORES_GAP_S = 1.0  # the checks visit every node, which is too slow for every packet
 _PING = 0  # no command has this code, so a node of any release answers and does nothing
 _READINGS = (packet.READING, packet.BATCH, packet.HELD_BATCH)
-_AVOIDED_WEIGHT = 1e6  # such a node is used only where there is no other way
 
 
 class Coordinator:
@@ -79,9 +79,9 @@ class Coordinator:
         self.backlogs = Backlogs(self.commander)
         self._route_controller = route_controller_for(self, routing, options, submit)
         self._traffic = Traffic(self.hold_s)
-        self._graph: nx.DiGraph[int] | None = None
+        self._paths = DownwardPaths(self.line, self._random)
         self._state_changed = self._is_urgent = False
-        self._planned_s = self._chores_s = 0.0
+        self._planned_s = self._chores_s = self._look_for_silence_s = 0.0
         # Solicit reports: the nodes may have sent theirs to an earlier run.
         self.line.enqueue(serial.SOLICIT)
 
@@ -156,7 +156,7 @@ class Coordinator:
         if kind == packet.VERSIONS:
             self.updates.on_report(origin, boot, seq, self.line.now_s - age_s, body)
             if origin in self.nodes:
-                self.nodes[origin].hear(self.line.attended_s)
+                self._hear(self.nodes[origin], is_reading=False)
             return
         if origin == self.line.sink:
             raise WireError("a packet with the sink's own address")
@@ -189,7 +189,7 @@ class Coordinator:
                 r.lost and self._route_controller.uses(origin, r.address) for r in reports
             )
             self._state_changed = True
-            self._graph = None
+            self._paths.outdate(is_urgent=any(report.lost for report in reports))
         elif kind == packet.COSTS:
             node.add_front(self.line.now_s - age_s, parse_front(body))
             self._state_changed = True
@@ -200,13 +200,21 @@ class Coordinator:
         elif kind == packet.ANSWER:
             if self.commander.on_answer(origin, body) == commands.RETIRE:
                 node.retire()
+                self._look_for_silence_s = 0.0
                 return
         else:
             raise WireError("unknown packet")
         self.nodes[origin] = node
-        node.hear(self.line.attended_s, is_reading=kind in _READINGS)
+        self._hear(node, is_reading=kind in _READINGS)
+
+    def _hear(self, node: KnownNode, *, is_reading: bool) -> None:
+        node.hear(self.line.attended_s, is_reading=is_reading)
+        look_s = node.first_ping_s(self.hold_s) if node.address in self.living else 0.0
+        self._look_for_silence_s = min(self._look_for_silence_s, look_s)
 
     def _notice_silence(self) -> None:
+        if self.line.attended_s < self._look_for_silence_s:
+            return
         times_s = self.line.attended_s, self.hold_s
         living = {each: node for each, node in self.nodes.items() if not node.is_silent(*times_s)}
         if living.keys() != self.living.keys():
@@ -215,7 +223,10 @@ class Coordinator:
                 self.commander.on_return(address)
             self.living = living
             self._state_changed = True
-            self._graph = None
+            self._paths.outdate(is_urgent=True)
+        self._look_for_silence_s = min(
+            (node.first_ping_s(self.hold_s) for node in living.values()), default=math.inf
+        )
         for address, node in living.items():
             if self.line.idle and node.take_ping(*times_s) and (path := self.path_to(address, 1)):
                 ping = commands.pack_command(self._ping_number, _PING)
@@ -258,29 +269,10 @@ class Coordinator:
 
     def link_graph(self) -> nx.DiGraph[int]:
         """Return the links as reported, pointing away from the sink, which must have spoken."""
-        sink = self.line.sink
-        assert sink is not None
-        if self._graph is None:
-            self._graph = link_graph(estimate_links(self.living, sink, 0.0, ()), sink)
-        return self._graph
+        return self._paths.graph(self.living)
 
     def path_to(
         self, address: int, failures: int, avoided: Collection[int] = ()
     ) -> list[int] | None:
         """The path of least ETX; after a failure, one of the paths that are nearly as good."""
-        sink = self.line.sink
-        if sink is None:
-            return None
-        if address == sink:
-            return [sink]
-
-        def weight(_src: int, dst: int, link: dict[str, float]) -> float:
-            if dst in avoided:
-                return _AVOIDED_WEIGHT
-            return link["weight"] ** 2 * (self._random.uniform(1, 4) if failures else 1)
-
-        try:
-            path: list[int] = nx.dijkstra_path(self.link_graph(), sink, address, weight)[1:]
-        except (nx.NetworkXNoPath, nx.NodeNotFound):
-            return None
-        return path if 0 < len(path) <= packet.MAX_PATH else None
+        return self._paths.path_to(self.living, address, failures, avoided)

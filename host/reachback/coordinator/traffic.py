@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from statistics import harmonic_mean
 
 from reachback.hardware.framing import Framing, Packets, framing_for, framing_of
 
@@ -27,4 +26,5 @@ class Traffic:
         if not self._count or not periods_s:
             return framing_for(periods_s, self._max_hold_s)
         packets = Packets(self._readings, self._length_bytes, self._held_share > 0.5)
-        return framing_of(packets, harmonic_mean(periods_s), self._max_hold_s)
+        mean_hz = sum(1 / period_s for period_s in periods_s) / len(periods_s)
+        return framing_of(packets, 1 / mean_hz, self._max_hold_s)

@@ -28,6 +28,8 @@ _FCS_BYTES = 2
 _SYNC_BYTES = 6  # preamble, start delimiter and length
 _FADING_SHARE = 0.5  # of a measured loss. Assumed: no file tells fading from bit errors
 _NEAREST_M = 0.1  # the far-field law does not hold within a wavelength
+_ERROR_FACTORS = np.array([(-1) ** k * math.comb(16, k) for k in range(2, 17)])
+_ERROR_POWERS = 1 / np.arange(2, 17) - 1
 
 Keys = NDArray[np.uint64]
 Links = dict[Pair, Link]
@@ -59,20 +61,18 @@ MODELLED_LAW = LengthLaw(_SYNC_BYTES / FRAME_BYTES, 0.0, 1 / FRAME_BYTES)
 def delivery_ratio(snr_db: ArrayLike, frame_bytes: int = FRAME_BYTES) -> Floats:
     """Return the chance of a frame with no bit error, by IEEE 802.15.4-2006, annex E.4.1.8."""
     snr = 10 ** (np.minimum(np.asarray(snr_db, dtype=np.float64), 30) / 10)
-    terms = ((-1) ** k * math.comb(16, k) * np.exp(20 * snr * (1 / k - 1)) for k in range(2, 17))
-    return np.asarray((1 - sum(terms) / 30) ** (8 * frame_bytes))
+    terms = _ERROR_FACTORS * np.exp(np.multiply.outer(20 * snr, _ERROR_POWERS))
+    return np.asarray((1 - terms.sum(axis=-1) / 30) ** (8 * frame_bytes))
 
 
 def snr_db_for(pdr: float, frame_bytes: int = FRAME_BYTES) -> float:
     """Invert `delivery_ratio`, for a ratio strictly between 0 and 1."""
-    low_db, high_db = -20.0, 10.0
-    for _ in range(40):
-        middle_db = (low_db + high_db) / 2
-        if delivery_ratio(middle_db, frame_bytes) < pdr:
-            low_db = middle_db
-        else:
-            high_db = middle_db
-    return high_db
+    low_db, step_db = -20.0, 30.0
+    for _ in range(8):  # each finds five more bits, as numpy takes as long for 32 values as for one
+        step_db /= 32
+        ratios = delivery_ratio(low_db + step_db * np.arange(1, 32), frame_bytes)
+        low_db += step_db * int(np.count_nonzero(ratios < pdr))
+    return low_db + step_db
 
 
 @cache

@@ -38,7 +38,7 @@ class _Announcer:
         self.events.at(sent.start_us + HEADER_US, self._announce, sent)
 
     def _announce(self, sent: Transmission) -> None:
-        for radio, operation in sent.hearers:
+        for radio, operation, _, _ in sent.hearers:
             if isinstance(radio, Antenna) and radio.operation == operation:
                 radio.lock_on(sent)
 

@@ -88,6 +88,7 @@ class Board:
         self.on_app_error: Callable[[str, BaseException], None] = lambda where, error: None
         """Only for an application that runs on CPython."""
         self._load_ua = 0
+        self._block_cpu_us = float(profile.timing.block_cpu_us)
         self.trace = self
 
     def power_on(self, _: None = None) -> None:
@@ -169,7 +170,7 @@ class Board:
         return PinWatch(self.wires, self._events, self.clock, resume)
 
     def ciphered(self, blocks: int) -> None:
-        self.clock.work(blocks * self.profile.timing.block_cpu_us)
+        self.clock.work(blocks * self._block_cpu_us)
 
     # The firmware's trace port.
 
@@ -230,7 +231,7 @@ class Board:
             self._events.at(self.clock.free_us, self._restart, self.firmware)
             return
         if when_us != RADIO:
-            self.clock.sleep_until(self.clock.true_us(when_us))
+            self.clock.wake_for(when_us, 0.0)
             self._events.at(self.clock.free_us, self._wake, self.firmware)
 
     def _restart(self, firmware: Firmware) -> None:

@@ -41,12 +41,9 @@ class InProcess:
         module = board.load_app(values, app, boot)
         self.node = reachback_node.build(Settings(values), board, module, boot)
         self._run = steps = self.node.run()
-        self._steps = (
-            chain(boot.watch_trial(steps, board.clock), steps) if boot.tried_parts() else steps
-        )
-
-    def step(self) -> int:
-        return next(self._steps)
+        is_tried = boot.tried_parts()
+        watched = chain(boot.watch_trial(steps, board.clock), steps) if is_tried else steps
+        self.step: Callable[[], int] = watched.__next__
 
     def queued(self) -> list[bytes]:
         return [bytes(q.at(index).view()) for q in self.node.queues for index in range(q.count)]

@@ -39,23 +39,21 @@ class Reach(NamedTuple):
     change_db: float = 0.0
 
 
-@dataclass(slots=True, eq=False)
 class Transmission:
-    sender: Radio
-    frame: bytes
-    channel: int
-    start_us: float
-    links: Reach
-    cause: int
-    end_us: float = field(init=False)
-    hearers: list[tuple[Radio, int]] = field(default_factory=list)
-    """Each receiver, with the number of the operation in which it locked on this frame."""
-    arrivals: list[tuple[Link, bool]] = field(default_factory=list)
-    """For each hearer, its link and whether the frame is free of bit errors."""
-    overlaps: list[Reach] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.end_us = self.start_us + air_us(len(self.frame))
+    def __init__(
+        self, sender: Radio, frame: bytes, channel: int, start_us: float, links: Reach, cause: int
+    ) -> None:
+        self.sender = sender
+        self.frame = frame
+        self.channel = channel
+        self.start_us = start_us
+        self.end_us = start_us + air_us(len(frame))
+        self.links = links
+        self.cause = cause
+        self.hearers: list[tuple[Radio, int, Link, bool]] = []
+        """Each receiver, the operation in which it locked on this frame, its link, and whether
+        the frame is free of bit errors there."""
+        self.overlaps: list[Reach] = []
 
 
 class Medium:
@@ -114,9 +112,9 @@ class Medium:
     def link_to(self, radio: Radio, reach: Reach, channel: int) -> Link | None:
         """Return the link as it is now on that channel, or None if there is none."""
         path = reach.paths.get(radio)
-        if path is None or not path.odds or channel in self._jams:
+        if path is None or not path.odds or (self._jams and channel in self._jams):
             return None
-        if radio in self._shields or reach.sender in self._shields:
+        if self._shields and (radio in self._shields or reach.sender in self._shields):
             return None
         link = path.by_channel.get(channel, path.link)
         if reach.change_db:
@@ -141,9 +139,8 @@ class Medium:
                 and (luck := self._chance()) < link.pdr**self._law.detection
             ):
                 radio.frames_arriving += 1
-                sent.hearers.append((radio, radio.operation))
-                exponent = self._law.exponent(len(sent.frame))
-                sent.arrivals.append((link, luck < link.pdr**exponent))
+                is_sound = luck < link.pdr ** self._law.exponent(len(sent.frame))
+                sent.hearers.append((radio, radio.operation, link, is_sound))
         self._events.at(sent.end_us, self._end, sent)
 
     def is_busy(self, radio: Radio, channel: int) -> bool:
@@ -157,9 +154,8 @@ class Medium:
 
     def _end(self, sent: Transmission) -> None:
         self._in_the_air.remove(sent)
-        for index, (radio, operation) in enumerate(sent.hearers):
+        for radio, operation, link, is_sound in sent.hearers:
             if radio.operation == operation:
-                link, is_sound = sent.arrivals[index]
                 intact = is_sound and (not sent.overlaps or self._survives(sent, radio, link))
                 radio.frame_ended(sent, link, intact)
         sent.sender.sending_ended(sent)

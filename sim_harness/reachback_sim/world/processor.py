@@ -9,8 +9,8 @@ from reachback.hardware.profile import Timing
 from reachback_node.compat import WRAP_MASK
 from reachback_sim.world.meter import Meter
 
-_WRAP_US = WRAP_MASK + 1
-_HALF_US = _WRAP_US // 2
+_WRAP_US = float(WRAP_MASK + 1)  # CPython is quickest where both operands are floats
+_HALF_US = _WRAP_US / 2
 # A 32 kHz tuning fork runs slow on both sides of its turnover temperature.
 _TURNOVER_C = 25.0
 _PPM_PER_C_SQUARED = -0.034
@@ -31,7 +31,7 @@ class Processor:
         # The first wrap comes while the network forms.
         self._offset_us = _WRAP_US - random.uniform(20e6, 120e6)
         self._tick_us = timing.clock_tick_us
-        self._wake_us = timing.wake_cpu_us
+        self._wake_us = float(timing.wake_cpu_us)
         self.meter = meter
 
     def retune(self, error_ppm: float, now_us: float = 0.0) -> None:
@@ -62,6 +62,20 @@ class Processor:
         """Return the moment nearest to now at which the clock shows `ticks_us`."""
         local_us = self._offset_us + self.free_us * self.rate
         return self.free_us + ((ticks_us - local_us + _HALF_US) % _WRAP_US - _HALF_US) / self.rate
+
+    def wake_for(self, ticks_us: int, lead_us: float) -> float:
+        """Sleep until `lead_us` before the clock shows `ticks_us`, and return when it does.
+
+        This is `true_us` and `sleep_until` in one call, as it runs for every listening window.
+        """
+        free_us, rate = self.free_us, self.rate
+        ahead_us = (ticks_us - (self._offset_us + free_us * rate) + _HALF_US) % _WRAP_US - _HALF_US
+        true_us = free_us + ahead_us / rate
+        pause_us = true_us - lead_us - free_us
+        if pause_us > 0.0:
+            self.meter.cpu_us += pause_us if pause_us < self._wake_us else self._wake_us
+            self.free_us = true_us - lead_us
+        return true_us
 
     def work(self, duration_us: float) -> None:
         self.free_us += duration_us

@@ -10,11 +10,14 @@ from random import Random
 from reachback.hardware.profile import RadioBoard
 from reachback.networks.model import Link
 from reachback_node import ports
+from reachback_node.compat import WRAP_MASK
 from reachback_node.wire import frame as wire
 from reachback_sim.world.events import Events
 from reachback_sim.world.medium import Medium, Transmission
 from reachback_sim.world.meter import CONTROL, DATA, LISTENING
 from reachback_sim.world.processor import Processor
+
+_SYNC_US = float(wire.SYNC_US)
 
 
 class Radio:
@@ -55,11 +58,12 @@ class Radio:
         self._buffer = bytearray()
         self._last_cause = CONTROL
         self._sending: Transmission | None = None
-        self._frame_cpu_us = board.timing.frame_cpu_us
-        self._start_us = board.timing.radio_start_us
-        self._byte_us = board.timing.byte_transfer_us
-        self._jitter_us = board.timing.jitter_us
-        awake_ua = board.radio_on_ua
+        self._frame_cpu_us = float(board.timing.frame_cpu_us)
+        self._start_us = float(board.timing.radio_start_us)
+        self._byte_us = float(board.timing.byte_transfer_us)
+        self._jitter_us = float(board.timing.jitter_us)
+        self._reaches = {dbm: medium.links_from(self, dbm) for dbm in board.transmit_ua}
+        awake_ua = float(board.radio_on_ua)
         self._start_pc = self._start_us * awake_ua
         self._receive_ua = awake_ua + board.receive_ua
         self._transmit_ua = {dbm: awake_ua + ua for dbm, ua in board.transmit_ua.items()}
@@ -86,25 +90,25 @@ class Radio:
             self,
             bytes(frame[:length]),
             channel,
-            start_us + (2 * self._chance() - 1) * self._jitter_us,
-            self._medium.links_from(self, power_dbm),
+            start_us + (2.0 * self._chance() - 1.0) * self._jitter_us,
+            self._reaches[power_dbm],
             self._cause_of(wire.kind_of(frame)),
         )
         duration_us = sent.end_us - sent.start_us
         meter = self._meter
-        meter.radio_pc[sent.cause] += self._start_pc + duration_us * self._transmit_ua[power_dbm]
-        meter.radio_pc[sent.cause] += transfer_us * self._receive_ua
+        sending_pc = self._start_pc + duration_us * self._transmit_ua[power_dbm]
+        meter.radio_pc[sent.cause] += sending_pc + transfer_us * self._receive_ua
         meter.radio_on_us += self._start_us + transfer_us + duration_us
         self._events.at(sent.start_us, self._start_sending, sent)
 
     def listen(self, buffer: bytearray, channel: int, from_us: int, until_us: int) -> None:
         processor = self._processor
-        self.until_us = ends_us = processor.true_us(until_us)
-        processor.sleep_until(processor.true_us(from_us) - self._start_us)
+        window_us = ((until_us - from_us) & WRAP_MASK) / processor.rate
+        self.until_us = ends_us = processor.wake_for(from_us, self._start_us) + window_us
         self.from_us = opens_us = processor.free_us + self._start_us
         self.channel = channel
         self._buffer = buffer
-        closes_us = (ends_us if ends_us > opens_us else opens_us) + wire.SYNC_US
+        closes_us = (ends_us if ends_us > opens_us else opens_us) + _SYNC_US
         self._events.at(closes_us, self._close, self.operation)
 
     def frame_ended(self, sent: Transmission, link: Link, intact: bool) -> None:
@@ -113,7 +117,7 @@ class Radio:
             return
         frame = sent.frame
         processor = self._processor
-        timestamp_error_us = (2 * self._chance() - 1) * self._jitter_us
+        timestamp_error_us = (2.0 * self._chance() - 1.0) * self._jitter_us
         self.started_us = processor.ticks_at(sent.start_us + timestamp_error_us)
         self.rssi_dbm = ports.NO_RSSI if link.rssi_dbm is None else _as_byte(link.rssi_dbm)
         self.length = len(frame) if intact else ports.DAMAGED
@@ -163,16 +167,18 @@ class Radio:
     def _close(self, operation: int) -> None:
         if operation == self.operation and not self.frames_arriving:
             self.length = ports.SILENCE
-            self._stop_listening()
+            self._stop_listening(0.0)
             self._on_done()
 
-    def _stop_listening(self, transfer_us: float = 0.0) -> None:
+    def _stop_listening(self, transfer_us: float) -> None:
         self._processor.free_us = now_us = self._events.now_us + transfer_us
         on_us = now_us - self.from_us
         meter = self._meter
         meter.radio_pc[LISTENING] += self._start_pc + on_us * self._receive_ua
         meter.radio_on_us += self._start_us + on_us
-        self.switch_off()
+        self.operation += 1
+        self.from_us = inf
+        self.frames_arriving = 0
 
 
 def _as_byte(rssi_dbm: float) -> int:

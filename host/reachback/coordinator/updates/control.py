@@ -29,9 +29,11 @@ class Updates:
         self._network = network
         self._switching = Switching(self.fleet, network)
         self._look_at_s = 0.0
+        self._is_settled = False
 
     def want(self, keyring: Keyring, job: Job | None) -> None:
         self.fleet.use(keyring)
+        self._is_settled = False
         if job != (self.rollout and self.rollout.job):
             self.rollout = Rollout(job, self.fleet, self._network) if job else None
             for member in self.fleet.members.values():
@@ -41,6 +43,7 @@ class Updates:
     def on_report(self, address: int, boot: int, seq: int, made_s: float, body: bytes) -> None:
         member = self.fleet.members.get(address)
         before = member.report if member else None
+        self._is_settled = False
         if member and self.fleet.take(address, boot, seq, made_s, body) and member.report:
             if before and before.generation < member.report.generation:
                 self._switching.on_caught_up(address)
@@ -49,10 +52,12 @@ class Updates:
 
     def next_packet(self) -> bytes | None:
         now_s = self._network.line.now_s
-        if now_s >= self._look_at_s:
+        if now_s >= self._look_at_s and not self._is_settled:
             if packet := self._next_order() or self._switching.next_call():
                 return packet
             self._look_at_s = now_s + _LOOK_GAP_S
+            is_on_trial = any(each.stage == wire.ON_TRIAL for each in self.fleet.reports().values())
+            self._is_settled = not (self.rollout or is_on_trial or self._switching.behind())
         return self.rollout.next_chunk() if self.rollout else None
 
     def snapshot(self) -> dict[str, Any]:
@@ -77,6 +82,7 @@ class Updates:
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """After `want`."""
+        self._is_settled = False
         for address, report in stored_reports(snapshot).items():
             member = self.fleet.members.get(address)
             if member and member.report is None:
