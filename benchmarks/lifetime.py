@@ -27,7 +27,7 @@ SEEDS = (1, 2, 3)
 PAIR = ("lp", "mrhof")
 STEADY_ROUTINGS = ("nelmuk", "oeerp-lr", "oeerp-primal", "min-hop")
 CHANGING_ROUTINGS = ("least-sum", "least-max", "oml", "cmax", "lr-enr", "hr-enr", "sees")
-SMALL_BATTERY_MAH = 1
+SMALL_BATTERY_MAH = 2
 VARIANTS: dict[str, dict[str, Any]] = {
     "30 s": {},
     "5 min": {"period_s": 300},

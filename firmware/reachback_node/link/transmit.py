@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 _LEAST_BURST_SLOTS = const(3)
 _MOST_BURST_SLOTS = const(7)
 _LOSSY_ETX = const(2 * ETX_ONE)
+# After a second collision a receiver listens on for so many slots, and each sender tries in one.
+CONTENTION_SLOTS = const(4)
+_MOST_CONTENDING_ATTEMPTS = const(8)
 _SINK_BACKOFF_SLOTS = const(8)  # the sink listens in every slot, so a short window parts senders
 _LONGEST_BACKOFF_US = const(7_000_000)  # or a dead link would take too long to show
 _FIRST_OUTAGE_BACKOFF_US = const(1_500_000)  # doubles with each further miss
@@ -128,6 +131,10 @@ class TxState:
             self._not_before += wait_slots - self._random.getrandbits(8) * wait_slots // 512
         elif self.level == ALWAYS_ON:
             self._not_before += self._random.getrandbits(8) % _SINK_BACKOFF_SLOTS
+        elif etx < _LOSSY_ETX and 1 < self.attempts < _MOST_CONTENDING_ATTEMPTS:
+            # Twice in a row over a good link: most likely the peer has heard a collision.
+            self._not_before += self._random.getrandbits(8) % CONTENTION_SLOTS
+            self.burst = 1
         elif self.attempts * ETX_ONE > 3 * etx:
             self._skip_cells(self._random.getrandbits(8) % (3 if self.attempts < 6 else 5))
         elif self._random.getrandbits(8) * etx < 128 * ETX_ONE:
@@ -145,5 +152,5 @@ class TxState:
         schedule = self._schedule
         latest = self._not_before + _LONGEST_BACKOFF_US // schedule.slot_us
         for _ in range(count):
-            following = schedule.next_rx_cell(self.key, self.level, self._not_before) + 1
-            self._not_before = min(following, latest)
+            if self._not_before < latest:
+                self._not_before = schedule.next_rx_cell(self.key, self.level, self._not_before) + 1

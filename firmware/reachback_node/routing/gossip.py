@@ -3,6 +3,9 @@
 A beacon holds a digest of all the records that go everywhere. While it differs between
 neighbours they are *busy*: they follow each other's beacons, and fill them with the freshest
 records and then with the others in turn. Once the digests agree, beacons hold nothing more.
+
+In a settled network records change one at a time. Such a record makes nobody busy: it stays in
+the beacon for so long that the neighbours' occasional look finds it, which costs far less.
 """
 
 from binascii import crc32
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 MAX_NODES = const(64)  # records of each kind; those about further nodes are not kept
 _MOST_FRESH = const(64)  # beyond that, the one whose turn is furthest off loses its repeats
 _REPEATS = const(4)  # beacons that carry a fresh record, for neighbours that miss some
+_LONE_REPEATS = const(12)
 _BUSY_SLOTFRAMES = const(6)
 
 
@@ -54,7 +58,7 @@ class Gossip:
         return changed
 
     def busy(self) -> bool:
-        return self._busy_slotframes > 0 or len(self._fresh) > 0
+        return self._busy_slotframes > 0 or len(self._fresh) > 1
 
     def stay_busy(self, slotframes: int = _BUSY_SLOTFRAMES) -> None:
         self._busy_slotframes = max(self._busy_slotframes, slotframes)
@@ -84,20 +88,23 @@ class Gossip:
             self._digest ^= crc32(record) & 0xFFFF
         if record[HOPS_AT]:
             entry = kind << 20 | subject << 4
-            for repeats in range(_REPEATS):
+            for repeats in range(_LONE_REPEATS):
                 if entry + repeats + 1 in self._fresh:
                     self._fresh.remove(entry + repeats + 1)
             if len(self._fresh) == _MOST_FRESH:
                 self._fresh.pop()
-            self._fresh.insert(0, entry + _REPEATS)
-            self.stay_busy()
+            is_alone = kind == LINKS and not (self._fresh or self._busy_slotframes)
+            self._fresh.insert(0, entry + (_LONE_REPEATS if is_alone else _REPEATS))
+            if not is_alone:
+                self.stay_busy()
 
     def on_advert(self, advert: "Bytes") -> None:
         if len(advert) < 2:
             raise WireError("gossip advert")
         for record in split_records(advert[2:]):
             self.offer(one_hop_on(record))
-        if word_at(advert, 0) != self._digest:
+        # A lone record of ours explains the difference, until we have ceased to repeat it.
+        if word_at(advert, 0) != self._digest and (self.busy() or not self._fresh):
             self.stay_busy()
 
     def advert(self) -> bytes:

@@ -188,7 +188,7 @@ class Routing:
         held = self.gossip.records[wire.LINKS].get(address, b"")
         rested = node.slotframe() - self._published_slotframe >= _REPUBLISH_GAP_SLOTFRAMES
         if self._joined_slotframes in _CHOOSE_AT_SLOTFRAMES or (
-            self._own_record and rested and (held != self._own_record or self._are_outdated(parent))
+            self._own_record and rested and (held != self._own_record or self._are_outdated())
         ):
             self._links = self._choose_links(parent)
             version = held[wire.VERSION_AT] + 1 if held else 0
@@ -201,18 +201,23 @@ class Routing:
         if is_new and not parent.is_sink and node.tell(parent.address, self._own_record):
             self._told_parent = parent.address
 
-    def _are_outdated(self, parent: "Neighbour") -> bool:
+    def _are_outdated(self) -> bool:
+        """Every node pays for each record, so a better parent alone does not call for one."""
         published = dict(self._links)
+        rank = self.node.rank()
+        leads_to_sink = False
         for neighbour in self.node.neighbours.all:
             weight = published.get(neighbour.address)
             if weight is None:
-                if neighbour is parent or (neighbour.lost and neighbour.address in self.adjacent):
-                    return len(published) < wire.MAX_LINKS or neighbour is parent
+                is_news = neighbour.lost and neighbour.address in self.adjacent
+                if is_news and len(published) < wire.MAX_LINKS:
+                    return True
             else:
                 now, before = _weight(neighbour) & wire.DOWN, weight & wire.DOWN
-                if 2 * abs(now - before) > min(now, before):
+                if abs(now - before) > min(now, before) or neighbour.lost != (before == wire.DOWN):
                     return True
-        return False
+                leads_to_sink = leads_to_sink or (neighbour.rank < rank and not neighbour.lost)
+        return not leads_to_sink
 
     def _choose_links(self, parent: "Neighbour") -> "list[tuple[int, int]]":
         """Those that lead to the sink best, the best of the rest, and word of those now down."""

@@ -2,6 +2,7 @@
 
 from ..compat import const, native
 from ..link.mac import NOT_SENT
+from ..link.transmit import CONTENTION_SLOTS
 from ..wire import WireError
 from ..wire.frame import ACCEPTED, ATTEMPTS_MASK, BACKLOG, BURST_MASK, BURST_SHIFT, DATA
 from ..wire.packet import COMMAND, DOWNWARD, ORDER, TABLE, advance_down, after_first_hop, parse_down
@@ -47,6 +48,7 @@ class Receiver:
         self.duty_cycle = duty_cycle
         self.burst = 0  # slots in which we listen on, for a sender with frames pending
         self.receptions = 0
+        self._contended_until_slotframe = -1
         self._largest_error_us = settings.guard_us
         # One cell in every slotframe uses the whole guard time, and so shows how well the
         # senders keep time. The others need no more than that.
@@ -77,6 +79,10 @@ class Receiver:
         if not exchange.heard():
             if exchange.collided and not in_burst:
                 self.duty_cycle.count_collision()
+                slotframe = self._mac.timebase.slotframe
+                if slotframe <= self._contended_until_slotframe:
+                    self.burst = CONTENTION_SLOTS
+                self._contended_until_slotframe = slotframe + 1
             return False
         status = self._mac.acknowledge(slot, channel, self._acceptor)
         if status == NOT_SENT:

@@ -19,7 +19,7 @@ MAX_HOPS = 64
 # Each route update is a flood, which costs charge and takes some minutes. So by default routes
 # change only so often in the life of a busy relay.
 _UPDATES_PER_BATTERY = 64
-_BUSY_RELAY_AWAKE_UA = 90
+_BUSY_RELAY_AWAKE_UA = 15
 _SHORTEST_DEFAULT_PERIOD_S = 600
 _LONGEST_DEFAULT_PERIOD_S = 86400
 _PERIOD_RANGE_S = (180, 10 * 86400)
