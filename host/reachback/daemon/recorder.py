@@ -18,7 +18,7 @@ from reachback.site.database import Connection
 from reachback.site.records import Batch, ClockStep, Event, now_ms
 from reachback.text.display import duration
 
-_COMMIT_GAP_S = 5.0  # in the mean
+_COMMIT_GAP_S = 7.0  # in the mean
 _COMMIT_BURST = 8  # commits that need not wait, after a quiet time
 _MOST_RECEIPTS = 12  # that wait for a commit. At 16 the sink stops sending
 _RETRY_S = 1.0  # after a failed commit, such as on a full disk

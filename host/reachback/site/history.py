@@ -150,34 +150,31 @@ def _points(
     span_s = summaries.span_for(*range_s, now_ms)
     since_ms, until_ms = ((end_s - end_s % span_s) * 1000 for end_s in range_s)
     until_ms += span_s * 1000
-    further: Iterable[summaries.Sample]
-    if kind == "battery":
-        further = db.execute(
-            "SELECT time_ms, ?, node, share, 1 FROM batteries "
-            "WHERE node = ? AND time_ms >= ? AND time_ms < ?",
-            (summaries.BATTERY, node, since_ms, until_ms),
-        )
-    else:
-        if node is not None and span_s < summaries.FINEST_NODE_SPAN_S:
-            rows = by_time(db, node, (since_ms, 0), until_ms, _MOST_UNSUMMARISED)
-            if len(rows) < _MOST_UNSUMMARISED:
-                is_value = kind == "value"
-                own = (
-                    summaries.value_samples(rows)
-                    if is_value
-                    else summaries.settled_samples(db, rows)
-                )
-                return span_s, summaries.points(
-                    db, wanted, node, span_s, range_s, own, is_summarised=False
-                )
-            span_s = summaries.FINEST_NODE_SPAN_S
-        rows = unsummarised(db, node)
-        further = (
-            summaries.value_samples(rows)
-            if kind == "value"
-            else summaries.service_samples(db, rows, {})
-        )
     owner = summaries.ALL_NODES if node is None else node
+    if kind == "battery":
+        reported = db.execute(
+            "SELECT start_s, count(*), sum(share), min(share), max(share) "
+            "FROM (SELECT value AS start_s FROM json_each(?)) CROSS JOIN batteries "
+            "WHERE node = ? AND time_ms >= start_s * 1000 AND time_ms < (start_s + ?) * 1000 "
+            "GROUP BY start_s",
+            (json.dumps([*range(since_ms // 1000, until_ms // 1000, span_s)]), node, span_s),
+        )
+        return span_s, summaries.points(db, wanted, owner, span_s, range_s, (), reported)
+    if node is not None and span_s < summaries.FINEST_NODE_SPAN_S:
+        rows = by_time(db, node, (since_ms, 0), until_ms, _MOST_UNSUMMARISED)
+        if len(rows) < _MOST_UNSUMMARISED:
+            is_value = kind == "value"
+            own = summaries.value_samples(rows) if is_value else summaries.settled_samples(db, rows)
+            return span_s, summaries.points(
+                db, wanted, node, span_s, range_s, own, is_summarised=False
+            )
+        span_s = summaries.FINEST_NODE_SPAN_S
+    rows = unsummarised(db, node)
+    further = (
+        summaries.value_samples(rows)
+        if kind == "value"
+        else summaries.service_samples(db, rows, {})
+    )
     return span_s, summaries.points(db, wanted, owner, span_s, range_s, further)
 
 

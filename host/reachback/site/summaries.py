@@ -8,6 +8,7 @@ come from its readings alone, as their summaries would be larger than they are.
 import json
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from reachback.site.database import Connection, scalar
@@ -98,6 +99,7 @@ def points(
     span_s: int,
     range_s: tuple[int, int],
     further: Iterable[Sample],
+    further_points: Iterable[Point] = (),
     *,
     is_summarised: bool = True,
 ) -> list[Point]:
@@ -109,7 +111,7 @@ def points(
         "AND series IN (SELECT value FROM json_each(?)) AND node = ?",
         (span_s, json.dumps([*starts] if is_summarised else []), json.dumps([*series]), node),
     )
-    rows = [((start_s, 0, 0), totals) for start_s, *totals in stored]
+    rows = [((start_s, 0, 0), totals) for start_s, *totals in chain(stored, further_points)]
     rows += _rows((at, 0, 0, x, w) for at, s, n, x, w in further if n == node and s in series)
     return [
         Point(start_s, int(count), *rest)
