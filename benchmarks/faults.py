@@ -18,7 +18,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from measuring import MEASURED_NETWORKS, reference_run, table, table_row
+from measuring import MEASURED_NETWORKS, measured_network, table, table_row
 from reachback.coordinator import Reading
 from reachback.networks.loading import hop_counts
 from reachback.networks.model import NodeId
@@ -66,8 +66,7 @@ class Trial:
     """A network just before minute 65. Each fault is tried on a copy of it, made by forking."""
 
     def __init__(self, data: Path, network: str, seed: int) -> None:
-        path, keywords = reference_run(network, data)
-        del keywords["duration_s"], keywords["warmup_s"]
+        path, keywords = measured_network(network, data)
         self._emulation = emulation = assemble(path, seed=seed, **keywords)
         deployment = emulation.deployment
         emulation.run_until(3600)

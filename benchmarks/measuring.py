@@ -28,10 +28,16 @@ REFERENCE_NETWORKS = MEASURED_NETWORKS[:3]
 Step = TypeVar("Step")
 
 
+def measured_network(name: str, data: Path | str) -> tuple[Path, dict[str, Any]]:
+    """Return its file, and the keywords that name its sink and replay its trace."""
+    file, keywords = _MEASURED[name]
+    return Path(data, name, file), dict(keywords)
+
+
 def reference_run(name: str, data: Path | str) -> tuple[Path, dict[str, Any]]:
     """Return the network and the keywords with which `emulate` makes the reference run."""
-    file, keywords = _MEASURED[name]
-    return Path(data, name, file), {"duration_s": 4 * 3600, "warmup_s": 3600, **keywords}
+    network, keywords = measured_network(name, data)
+    return network, {"duration_s": 4 * 3600, "warmup_s": 3600, **keywords}
 
 
 def run_child(command: list[str], status: int = 0, **streams: Any) -> resource.struct_rusage:

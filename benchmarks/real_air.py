@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from measuring import REFERENCE_NETWORKS, reference_run, table, table_row
+from measuring import REFERENCE_NETWORKS, measured_network, reference_run, table, table_row
 from reachback.hardware.framing import DEFAULT_MAX_HOLD_S
 from reachback.networks.loading import deploy
 from reachback.networks.model import Link, Network, Node, Pair
@@ -117,8 +117,7 @@ def temperature(data: Path, seed: int) -> Rows:
 
 def commands(data: Path, seed: int) -> Rows:
     for name in REFERENCE_NETWORKS:
-        network, keywords = reference_run(name, data)
-        del keywords["duration_s"], keywords["warmup_s"]
+        network, keywords = measured_network(name, data)
         emulation = assemble(network, seed=seed, **keywords)
         emulation.run_until(900)
         waits_s = []

@@ -6,7 +6,7 @@ from pathlib import Path
 from random import Random
 from statistics import median
 
-from measuring import MEASURED_NETWORKS, reference_run, table, table_row
+from measuring import MEASURED_NETWORKS, measured_network, table, table_row
 from reachback.updating.bundles import Request
 from reachback.updating.estimate import estimate
 from reachback_sim.emulator.assembly import assemble
@@ -80,8 +80,7 @@ def main() -> None:
     parser.add_argument("--network", default="grenoble-2018", choices=MEASURED_NETWORKS)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    network, keywords = reference_run(arguments.network, arguments.data)
-    del keywords["duration_s"], keywords["warmup_s"]
+    network, keywords = measured_network(arguments.network, arguments.data)
     emulation = assemble(network, seed=arguments.seed, **keywords)
     schedule_faults(emulation, ["bursts@0s+24h", "drift@0s+24h"], 24 * 3600)
     emulation.run_until(WARM_UP_S)

@@ -10,7 +10,8 @@ _BETWEEN_WIFI = (15, 20, 26)  # clear of Wi-Fi's usual channels 1, 6 and 11
 
 # A score is a moving average of the attempts answered, in 1/255.
 _UNTRIED_SCORE = const(208)  # two misses in a row take it below what a good link accepts
-_LEAST_TELLING_SCORE = const(128)  # on a link that is weak everywhere, scores differ by chance
+LEAST_TELLING_SCORE = const(128)  # on a link that is weak everywhere, scores differ by chance
+GOOD_SIXTEENTHS = const(9)  # of the best score: a channel below that is avoided
 _RECOVERY = const(12)  # an avoided channel is tried again after some 80 frames on the others
 
 
@@ -53,4 +54,4 @@ class ChannelScores:
         else:
             scores[index] -= scores[index] >> 2
         best = max(scores)
-        self.least_good = best * 9 >> 4 if best >= _LEAST_TELLING_SCORE else 0
+        self.least_good = best * GOOD_SIXTEENTHS >> 4 if best >= LEAST_TELLING_SCORE else 0

@@ -1,6 +1,6 @@
 """Gathers a node's own readings into batches, as far as `max_hold` allows."""
 
-from ..compat import ticks_diff
+from ..compat import const, ticks_diff
 from ..wire.batch import (
     MOST_GAP_BYTES,
     MOST_VALUE_BYTES,
@@ -18,12 +18,13 @@ if TYPE_CHECKING:
     from ..wire.batch import Values
     from .uplink import Uplink
 
+OWN_TENTHS_OF_HOLD = const(7)  # the rest is for the relays, where batches wait for each other
+
 
 class Batcher:
     def __init__(self, uplink: "Uplink") -> None:
         self._uplink = uplink
-        # The rest of the time is for the relays, where batches wait for each other.
-        self._longest_span_slots = uplink.hold_slots * 7 // 10
+        self._longest_span_slots = uplink.hold_slots * OWN_TENTHS_OF_HOLD // 10
         self._values = bytearray(MAX_PACKET)
         self._before: "list[int]" = []
         self._names_id = self._last_uptime = 0

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 
 # In slotframes. The gap between scans grows fourfold, so each falls on the next beacon channel.
 _LONG_SCAN_GAP = const(64)
-_LONGEST_SCAN_GAP = const(4096)  # a scan costs as much as 40 minutes of a leaf's life
-_REFRESH_GAP = const(8)  # one neighbour's beacon is tracked this often, each in turn
-_IDLE_PROBE_GAP = const(64)  # one candidate parent is probed this often, however poor
+LONGEST_SCAN_GAP = const(4096)  # a scan costs as much as 40 minutes of a leaf's life
+REFRESH_GAP = const(8)  # one neighbour's beacon is tracked this often, each in turn
+IDLE_PROBE_GAP = const(64)  # one candidate parent is probed this often, however poor
 _NEW_ORPHAN_SLOTFRAMES = const(24)  # for so long, an orphan tracks all its neighbours
 _ORPHAN_RETRY_GAP = const(8)  # an orphan probes even a neighbour that never answered
-_PARENT_GAP = const(8)  # the parent's beacon is tracked, to keep our rank and its level fresh
+PARENT_GAP = const(8)  # the parent's beacon is tracked, to keep our rank and its level fresh
 _SILENT_PARENT_SLOTFRAMES = const(24)  # then it is probed
 _CONFIRM_GAP = const(40)  # without an acknowledgement from upstream, the parent is probed
 _SETTLED_AFTER_SLOTFRAMES = const(180)  # by then the costly part of discovery is over
@@ -92,15 +92,15 @@ class Discovery:
         if self.is_scanning:
             self._slotframes_since_scan = 0
             if parent:
-                self._scan_gap = min(4 * gap, _LONGEST_SCAN_GAP)
+                self._scan_gap = min(4 * gap, LONGEST_SCAN_GAP)
             if gap >= _LONG_SCAN_GAP:
                 self._discount_old_failures()
         self.probes_left = 0
         if not parent:
             self.probes_left = _ORPHAN_PROBES
-        elif parent and (self._has_probed or not slotframe % _REFRESH_GAP):
+        elif parent and (self._has_probed or not slotframe % REFRESH_GAP):
             self.probes_left = 1
-        self._is_idle_probe = slotframe % _IDLE_PROBE_GAP == 0
+        self._is_idle_probe = slotframe % IDLE_PROBE_GAP == 0
         self._is_learning = self._is_learning or has_followed
         self._choose_tracked(slotframe)
         self.find_next_tracked(earliest)
@@ -183,19 +183,15 @@ class Discovery:
         tree = self._tree
         # Even if all our packets go elsewhere, our rank must stay fresh for those who may need it.
         parent = tree.parent
-        if (
-            parent
-            and slotframe - parent.level_slotframe < _PARENT_GAP
-            and not timebase.wants_sync()
-        ):
+        if parent and slotframe - parent.level_slotframe < PARENT_GAP and not timebase.wants_sync():
             parent = None
         # With no parent, or none that gives us the time, any neighbour's time will do.
         is_new_orphan = self._orphan_slotframes < _NEW_ORPHAN_SLOTFRAMES
-        needs_anyone = timebase.stale_slots > _REFRESH_GAP * self._schedule.slots or (
+        needs_anyone = timebase.stale_slots > REFRESH_GAP * self._schedule.slots or (
             tree.parent is None and (timebase.wants_sync() or is_new_orphan)
         )
         refreshed = None
-        if neighbours and slotframe % _REFRESH_GAP == 0:
+        if neighbours and slotframe % REFRESH_GAP == 0:
             self._refresh_index = (self._refresh_index + 1) % len(neighbours)
             refreshed = neighbours[self._refresh_index]
         tracked = self._tracked

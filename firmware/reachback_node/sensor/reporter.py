@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Gaps between reports grow from the first to the longest, as estimates settle.
 _FIRST_GAP_SLOTFRAMES = const(8)
-_STATUS_GAP_SLOTFRAMES = const(256)  # or a sixteenth of the battery
+STATUS_GAP_SLOTFRAMES = const(256)  # or a sixteenth of the battery
 _LINKS_GAP_SLOTFRAMES = const(96)  # a next hop that is lost or found is reported at once
 _LINKS_GAP_STEP = const(5)
 _WORTH_REPORTING = const(40)  # inbound delivery in 1/256; planners ask for about twice that
@@ -112,12 +112,12 @@ class Reporter:
             if self._error != self._error_sent:
                 self._error_sent = self._error
                 uplink.add_report(APP_ERROR, self._error, uptime)
-            if self._status_gap == _STATUS_GAP_SLOTFRAMES and not self._unsent:
+            if self._status_gap == STATUS_GAP_SLOTFRAMES and not self._unsent:
                 # One may have been lost with a relay's power.
                 self._unsent = [each for each in self._notices if each[0] != NAMES]
                 self.send_notices(uptime)
             self._status_slotframe = self._after(self._status_gap)
-            self._status_gap = min(2 * self._status_gap, _STATUS_GAP_SLOTFRAMES)
+            self._status_gap = min(2 * self._status_gap, STATUS_GAP_SLOTFRAMES)
 
         if self._timebase.slotframe >= self._links_slotframe and uplink.has_room():
             changed = [each for each in self._neighbours.all if _has_changed(each)]

@@ -14,6 +14,7 @@ from reachback.hardware.node_settings import node_settings
 from reachback.hardware.profile import Board, PaperBoard, RadioBoard
 from reachback.hardware.slots import cipher_us, slot_layout
 from reachback_node.link.schedule import LEAST_RX_CELLS, Schedule
+from reachback_node.sensor import discovery, reporter
 from reachback_node.settings import Settings
 from reachback_node.wire.frame import (
     ACK,
@@ -33,10 +34,10 @@ _RX_CELLS_PER_LOSS = 3.0
 _PROMPT_RX_CELLS = 13.0  # with no hold: times the square root of the arrivals in a slotframe
 _DAMAGED_SHARE = 0.5  # of the frames that are lost, those that are received to their end
 
-# In a slotframe of a settled node: the firmware's `sensor/discovery.py` and `sensor/reporter.py`.
-_TRACKED_BEACONS = 2 / 8
-_SCANS = 1 / 4096
-_PROBES_AND_REPORTS = 1 / 64 + 1 / 256
+# In a slotframe of a settled node.
+_TRACKED_BEACONS = 1 / discovery.REFRESH_GAP + 1 / discovery.PARENT_GAP
+_SCANS = 1 / discovery.LONGEST_SCAN_GAP
+_PROBES_AND_REPORTS = 1 / discovery.IDLE_PROBE_GAP + 1 / reporter.STATUS_GAP_SLOTFRAMES
 
 
 class PacketCosts(NamedTuple):

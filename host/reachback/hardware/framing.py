@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from reachback_node.network.batching import OWN_TENTHS_OF_HOLD
 from reachback_node.wire.batch import MOST_GAP_BYTES, MOST_VALUE_BYTES, VALUES_AT
 from reachback_node.wire.frame import MAX_PACKET, PACKET_AT, TAG_BYTES
 
@@ -22,7 +23,6 @@ REFERENCE_VALUES = 4
 _FIRST_READING_BYTES = 10
 _LATER_READING_BYTES = 6
 
-_OWN_SHARE_OF_HOLD = 0.7  # the firmware leaves the rest to the relays
 # Assumed of a busy relay: the nodes that it sends for, and its share of the hold that is left.
 _BUSY_SOURCES = 8
 _BUSY_SHARE_OF_HOLD = 1 / 3
@@ -52,7 +52,7 @@ def packets_at(period_s: float, max_hold_s: float) -> Packets:
     spare_bytes = MAX_PACKET - VALUES_AT - _FIRST_READING_BYTES
     spare_bytes -= MOST_GAP_BYTES + MOST_VALUE_BYTES * REFERENCE_VALUES
     later = min(
-        math.floor(_OWN_SHARE_OF_HOLD * max_hold_s / period_s),
+        math.floor(OWN_TENTHS_OF_HOLD / 10 * max_hold_s / period_s),
         spare_bytes // _LATER_READING_BYTES + 1,
     )
     length_bytes = VALUES_AT + _FIRST_READING_BYTES + later * _LATER_READING_BYTES

@@ -7,15 +7,13 @@ import numpy as np
 from reachback.networks.deployment import Deployment
 from reachback.networks.geometry import Floats
 from reachback.networks.model import CHANNELS, ChannelLinks, Pair
+from reachback_node.link.channels import GOOD_SIXTEENTHS, LEAST_TELLING_SCORE
 from reachback_node.wire.frame import ACK_BYTES
 
 BAD_SHARE = 0.8
 """A channel is bad if it delivers less than this share of what the same links' good ones do."""
 
-# A sender passes over a channel that is answered less than this share as often as its best one,
-# but tries it again now and then: `link/channels.py` of the firmware.
-_AVOIDED_BELOW = 9 / 16
-_AVOIDED_WEIGHT = 0.25
+_AVOIDED_WEIGHT = 0.25  # a sender tries an avoided channel again now and then
 _LEAST_ANSWERED = 1e-6
 
 
@@ -45,7 +43,8 @@ def hopping_ratios(
     back = ratios_by_channel(deployment, [pair[::-1] for pair in pairs]) ** law.exponent(ACK_BYTES)
     # No channel may work both ways, though both means are good. Such a link is costly, not NaN.
     answered = np.maximum(forward * back, _LEAST_ANSWERED)
-    is_good = answered >= _AVOIDED_BELOW * answered.max(axis=1, keepdims=True)
+    best = answered.max(axis=1, keepdims=True)
+    is_good = (16 * answered >= GOOD_SIXTEENTHS * best) | (255 * best < LEAST_TELLING_SCORE)
     weights = np.where(is_good, 1.0, _AVOIDED_WEIGHT)
     arriving = np.average(np.maximum(forward, answered), axis=1, weights=weights)
     return arriving, np.average(answered, axis=1, weights=weights) / arriving
