@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import random
+from collections import Counter
 from collections.abc import Callable, Collection
 
 import networkx as nx
@@ -79,6 +80,7 @@ class Coordinator:
         self.backlogs = Backlogs(self.commander)
         self._route_controller = route_controller_for(self, routing, options, submit)
         self._traffic = Traffic(self.hold_s)
+        self._periods_s: Counter[float] | None = None
         self._paths = DownwardPaths(self.line, self._random)
         self._state_changed = self._is_urgent = False
         self._planned_s = self._chores_s = self._look_for_silence_s = 0.0
@@ -146,8 +148,10 @@ class Coordinator:
         )
 
     def _framing(self) -> Framing:
-        statuses = (node.status for node in self.living.values())
-        return self._traffic.framing([each.period_ms / 1000 for each in statuses if each])
+        if self._periods_s is None:
+            statuses = (node.status for node in self.living.values())
+            self._periods_s = Counter(each.period_ms / 1000 for each in statuses if each)
+        return self._traffic.framing(self._periods_s)
 
     def _on_packet(self, data: bytes) -> None:
         kind, origin, boot, seq, hops, _, age_slots = packet.parse_up(data)
@@ -177,7 +181,10 @@ class Coordinator:
             self.intake.add_names(body)
         elif kind == packet.STATUS:
             costs = packet_costs(self.board, self._framing())
-            node.add_status(self.line.now_s - age_s, boot, parse_status(body), self.board, costs)
+            status = parse_status(body)
+            if node.status is None or node.status.period_ms != status.period_ms:
+                self._periods_s = None
+            node.add_status(self.line.now_s - age_s, boot, status, self.board, costs)
             assert node.status is not None
             self.backlogs.on_status(origin, boot, body, self.clock(), age_s, self.line.slot_s)
             self.pusher.on_version(origin, node.status.table_version)
@@ -221,7 +228,7 @@ class Coordinator:
             self._is_urgent |= bool(self.living.keys() - living.keys())
             for address in living.keys() - self.living.keys():
                 self.commander.on_return(address)
-            self.living = living
+            self.living, self._periods_s = living, None
             self._state_changed = True
             self._paths.outdate(is_urgent=True)
         self._look_for_silence_s = min(

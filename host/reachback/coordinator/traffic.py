@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
 
 from reachback.hardware.framing import Framing, Packets, framing_for, framing_of
 
@@ -21,10 +21,10 @@ class Traffic:
         self._length_bytes += (length_bytes - self._length_bytes) / self._count
         self._held_share += (may_be_held - self._held_share) / self._count
 
-    def framing(self, periods_s: Sequence[float]) -> Framing:
+    def framing(self, periods_s: Counter[float]) -> Framing:
         """Until a reading has come, this expects those of the default application."""
         if not self._count or not periods_s:
-            return framing_for(periods_s, self._max_hold_s)
+            return framing_for(periods_s.elements(), self._max_hold_s)
         packets = Packets(self._readings, self._length_bytes, self._held_share > 0.5)
-        mean_hz = sum(1 / period_s for period_s in periods_s) / len(periods_s)
+        mean_hz = sum(nodes / period_s for period_s, nodes in periods_s.items()) / periods_s.total()
         return framing_of(packets, 1 / mean_hz, self._max_hold_s)
