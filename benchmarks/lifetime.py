@@ -2,7 +2,7 @@
 
 python benchmarks/lifetime.py DATA [--parts NAME...] [--keep FOLDER] [--jobs N]
 
-It takes about half an hour of CPU time. With --keep, each run's result is saved there, and is not
+It takes about two hours of CPU time. With --keep, each run's result is saved there, and is not
 run again. With --parts, the sections are printed and the page stays as it is.
 """
 
@@ -26,7 +26,9 @@ KEPT_FROM = "## What the figures show"
 SEEDS = (1, 2, 3)
 PAIR = ("lp", "mrhof")
 STEADY_ROUTINGS = ("nelmuk", "oeerp-lr", "oeerp-primal", "min-hop")
-CHANGING_ROUTINGS = ("least-sum", "least-max", "oml", "cmax", "lr-enr", "hr-enr", "sees")
+BALANCING_ON_NODES = ("oml", "cmax", "least-max", "least-sum")
+# On one network only, as each run takes minutes. Without a limit, the ENRs route as least-max does.
+FURTHER_TO_DEATH = ("lr-enr", "hr-enr", "sees", "lp")
 SMALL_BATTERY_MAH = 2
 VARIANTS: dict[str, dict[str, Any]] = {
     "30 s": {},
@@ -197,23 +199,26 @@ The three networks with seed 1, every 30 s.
 """
 
 
+def death_row(results: Results, routing: str) -> list[str]:
+    cells, gains = [], []
+    for network in REFERENCE_NETWORKS:
+        if result := results.get(Case(network, routing, "death")):
+            baseline = results[Case(network, "mrhof", "death")]
+            gains.append(result["lifetime_s"] / baseline["lifetime_s"])
+        cells.append(f"{result['lifetime_s'] / 3600:.0f} h, {gains[-1]:.2f}" if result else "")
+    mean = f"**{geometric_mean(gains):.2f}**" if all(cells) else ""
+    return [f"`{routing}`", *cells, mean, delivered(chosen(results, routing=routing))]
+
+
 def death_part(results: Results) -> str:
-    baseline_s = chosen(results, routing="mrhof")[0]["lifetime_s"]
-    rows = (
-        [
-            f"`{case.routing}`",
-            f"{result['lifetime_s'] / 3600:.1f} h",
-            f"{result['lifetime_s'] / baseline_s:.2f}",
-            delivered([result]),
-        ]
-        for case, result in results.items()
-    )
+    rows = (death_row(results, r) for r in dict.fromkeys(case.routing for case in results))
     return f"""## To the first death
 
 These routings balance by changing their routes as batteries drain, which no projection shows. So
-`sics` is run to its first empty battery, with seed 1, {SMALL_BATTERY_MAH} mAh and 10 µA asleep.
+each network is run to its first empty battery, with seed 1, {SMALL_BATTERY_MAH} mAh and 10 µA
+asleep. A cell gives the lifetime, and how many times `mrhof`'s that is.
 
-{table(["Routing", "Lifetime", "Times `mrhof`'s", "Delivered"], rows)}
+{table(["Routing", *REFERENCE_NETWORKS, "All three", "Delivered"], rows)}
 """
 
 
@@ -235,7 +240,17 @@ PARTS: dict[str, tuple[list[Case], Callable[[Results], str]]] = {
         [Case(*each) for each in product(REFERENCE_NETWORKS, (*PAIR, *STEADY_ROUTINGS))],
         steady_part,
     ),
-    "death": ([Case("sics", r, "death") for r in (*PAIR, *CHANGING_ROUTINGS)], death_part),
+    "death": (
+        [
+            *(
+                Case(n, r, "death")
+                for r in ("mrhof", *BALANCING_ON_NODES)
+                for n in REFERENCE_NETWORKS
+            ),
+            *(Case("sics", routing, "death") for routing in FURTHER_TO_DEATH),
+        ],
+        death_part,
+    ),
 }
 HEAD = """# Lifetimes
 
@@ -249,9 +264,8 @@ emulated for 4 h, of which the first is left out. Figures are geometric means ov
 over networks.
 
 - A node's *awake* current is its mean current less its sleep current, which nobody has measured.
-- *Years* are projected for the worst node, on two [lithium AA cells](../reference/boards.md) with
-their
-  self-discharge, at that sleep current.
+- *Years* are projected for the worst node, on two [lithium AA cells](../reference/boards.md)
+  with their self-discharge, at that sleep current.
 - The share of [the bound](../reference/glossary.md) is at 10 µA asleep, and then without the sleep.
 - *Delivered* leaves out the readings that are still under way at the end.
 """

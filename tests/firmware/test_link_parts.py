@@ -17,7 +17,7 @@ from reachback_node.link.neighbours import (
 )
 from reachback_node.link.schedule import ALWAYS_ON, Schedule, rx_cells_per_slotframe
 from reachback_node.link.timebase import Timebase
-from reachback_node.link.transmit import TxState
+from reachback_node.link.transmit import CONTENTION_SLOTS, TxState
 from reachback_node.network.state import StoredState
 from reachback_node.wire.frame import BURST_MASK, BURST_SHIFT
 
@@ -51,10 +51,11 @@ def test_a_burst_uses_no_slot_for_which_the_peer_was_not_asked_to_stay(pdr):
         has_more = dice.random() < 0.7
         while True:
             tx.schedule(0x1234, 2, slot + 1)
+            is_contending = tx.attempts > 1 and tx.slot <= slot + CONTENTION_SLOTS + 1
             slot = tx.slot
             if tx.burst:
                 in_bursts += 1
-                assert slot <= stays_until
+                assert slot <= stays_until or is_contending
             flags = tx.flags(has_more, etx)
             if dice.random() < pdr:
                 stays_until = slot
@@ -65,6 +66,32 @@ def test_a_burst_uses_no_slot_for_which_the_peer_was_not_asked_to_stay(pdr):
                     break
             tx.missed(slot, etx)
     assert in_bursts > 500
+
+
+def test_two_senders_that_have_collided_twice_mostly_part_within_the_cell():
+    parted = 0
+    for seed in range(200):
+        senders = [TxState(SCHEDULE, random.Random(f"{seed} {each}")) for each in "ab"]
+        for tx in senders:
+            tx.schedule(0x1234, 0, 0)
+            tx.attempts, cell = 1, tx.slot
+            tx.missed(cell, ETX_ONE)
+            tx.schedule(0x1234, 0, cell + 1)
+            assert cell < tx.slot <= cell + CONTENTION_SLOTS
+        parted += senders[0].slot != senders[1].slot
+    assert parted > 130
+
+
+def test_a_back_off_of_two_cells_differs_from_one_of_one():
+    slots = set()
+    for seed in range(50):
+        tx = TxState(SCHEDULE, random.Random(seed))
+        tx.schedule(0x1234, 0, 0)
+        tx.attempts = 9
+        tx.missed(tx.slot, ETX_ONE)
+        tx.schedule(0x1234, 0, tx.slot + 1)
+        slots.add(tx.slot)
+    assert len(slots) == 3
 
 
 def test_weak_links_earn_more_rx_cells_than_the_same_attempts_over_good_ones():

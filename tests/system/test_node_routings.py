@@ -25,7 +25,8 @@ def next_hops(result, node):
 
 @pytest.mark.parametrize("routing", ["least-sum", "least-max", "oml", "cmax"])
 def test_relays_take_turns_as_their_batteries_drain(routing):
-    emulation = emulation_of(DIAMOND, routing, battery_mah=1, period_s=10)
+    options = {"frame_s": 600}
+    emulation = emulation_of(DIAMOND, routing, options=options, battery_mah=1, period_s=10)
     emulation.run_until(1800)
     for relay in (1, 2):  # one may have searched far longer than routing could make up for
         node_of(emulation, relay).charge.used_mc = 1000

@@ -47,7 +47,6 @@ def build_image(
     settings: dict[str, Any],
     app: App | bytes | None = None,
     *,
-    with_scheduler: bool = False,
     extra_modules: Sequence[str] = (),
     own_modules: Mapping[str, str] | None = None,
     architecture: str = "",
@@ -58,10 +57,10 @@ def build_image(
     keeps its public names.
     `own_modules` gives the source of modules from outside the firmware.
     With an `architecture`, as mpy-cross names it, the marked functions become machine code.
-    The scheduler is linked in if the application needs it, or with `with_scheduler`.
+    The scheduler is linked in if the application needs it.
     """
     app = App(Path(APP_FILE), app) if isinstance(app, bytes) else app
-    has_scheduler = with_scheduler or bool(app and app.needs_scheduler)
+    has_scheduler = bool(app and app.needs_scheduler)
     settings = settings | {"app": app is not None, "scheduler": has_scheduler}
     files = app.files() if app else {}
     values = version_ids(settings, files) | settings

@@ -28,7 +28,7 @@ def recorded(name, until):
         while not until(board):
             assert emulation.now_s < 120
             emulation.run_until(emulation.now_s + 1)
-    return trace, build_image(board.settings, APP, with_scheduler=True)
+    return trace, build_image(board.settings, APP)
 
 
 @pytest.mark.parametrize("name", ["nrf52840-dk", "xiao-nrf52840", "pico-xbee3", "pico-mrf24j40"])
