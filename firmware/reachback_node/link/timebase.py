@@ -42,6 +42,7 @@ class Timebase:
             schedule.slotframe_us // 1000 * _MOST_DRIFT_PPM << _FRACTION_BITS
         ) // 1000
         self.least_guard_us = settings.guard_us
+        self._ack_guard_us = settings.ack_guard_us
         self._resync_slots = schedule.slotframes(_RESYNC_S) * slots
         self._smoothing_slots = schedule.slotframes(_SMOOTHING_S) * slots
         self._longest_baseline_slots = schedule.slotframes(_LONGEST_BASELINE_S) * slots
@@ -125,6 +126,11 @@ class Timebase:
         """More attempts have failed than the link explains. Our own clock may be to blame."""
         self._may_have_slipped = True
 
+    @native
+    def misses_narrow_cells(self, error_us: int) -> bool:
+        """Most of a neighbour's cells allow for little more than jitter."""
+        return abs(error_us) > self._ack_guard_us
+
     def tracking_guard_us(self) -> int:
         return self.guard_us + (3 * self.least_guard_us if self._may_have_slipped else 0)
 
@@ -164,6 +170,7 @@ class Timebase:
             self.stale_slots = -slot
         elapsed_slots = self.quiet_slots + slot
         self.quiet_slots = -slot
+        has_slipped = self._may_have_slipped and self.misses_narrow_cells(later_us)
         self._may_have_slipped = False
         if self.calibrated:
             self._largest_error_us = max(self._largest_error_us, abs(later_us))
@@ -174,7 +181,7 @@ class Timebase:
             shorter_slots = max(self._baseline_slots >> 1, _SHORTEST_BASELINE * self._slots)
             self._baseline_slots = min(self._baseline_slots, shorter_slots)
         self._last_side = side
-        if not self.is_unsteady():
+        if not (has_slipped or self.is_unsteady()):
             later_us = self._smoothed(later_us, elapsed_slots)
         self._unconfirmed_us += later_us
         true_start_us = self.start_us(slot, later_us)

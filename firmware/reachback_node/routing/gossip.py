@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 MAX_NODES = const(64)  # records of each kind; those about further nodes are not kept
 _MOST_FRESH = const(64)  # beyond that, the one whose turn is furthest off loses its repeats
 _REPEATS = const(4)  # beacons that carry a fresh record, for neighbours that miss some
+_ENERGY_REPEATS = const(2)  # a level that is missed only leaves an older one in use
 _LONE_REPEATS = const(12)
 _BUSY_SLOTFRAMES = const(6)
 
@@ -43,7 +44,7 @@ class Gossip:
         self._digest = 0
         self._fresh: "list[int]" = []  # kind << 20 | subject << 4 | repeats left
         self._turn = 0  # kind << 16 | subject, of the record repeated last
-        self._busy_slotframes = 0
+        self._busy_slotframes = self._repairing_slotframes = 0
 
     def make_room(self, kind: int) -> None:
         """At boot: later the heap may have no gap for so large a table. A dict never shrinks."""
@@ -65,6 +66,7 @@ class Gossip:
 
     def next_slotframe(self) -> None:
         self._busy_slotframes = max(0, self._busy_slotframes - 1)
+        self._repairing_slotframes = max(0, self._repairing_slotframes - 1)
 
     def offer(self, record: bytes) -> None:
         kind, subject = record[0], word_at(record, SUBJECT_AT)
@@ -94,8 +96,9 @@ class Gossip:
             if len(self._fresh) == _MOST_FRESH:
                 self._fresh.pop()
             is_alone = kind == LINKS and not (self._fresh or self._busy_slotframes)
-            self._fresh.insert(0, entry + (_LONE_REPEATS if is_alone else _REPEATS))
-            if not is_alone:
+            repeats = _ENERGY_REPEATS if kind == ENERGY else _REPEATS
+            self._fresh.insert(0, entry + (_LONE_REPEATS if is_alone else repeats))
+            if kind != ENERGY and not is_alone:
                 self.stay_busy()
 
     def on_advert(self, advert: "Bytes") -> None:
@@ -106,6 +109,7 @@ class Gossip:
         # A lone record of ours explains the difference, until we have ceased to repeat it.
         if word_at(advert, 0) != self._digest and (self.busy() or not self._fresh):
             self.stay_busy()
+            self._repairing_slotframes = _BUSY_SLOTFRAMES
 
     def advert(self) -> bytes:
         advert = bytes((self._digest & 0xFF, self._digest >> 8))
@@ -118,7 +122,7 @@ class Gossip:
             self._fresh.pop(0)
             if entry & 0xF > 1:
                 self._fresh.append(entry - 1)
-        if self._busy_slotframes:
+        if self._repairing_slotframes:
             for _ in range(len(self.records[LINKS]) + len(self.records[ZONE])):
                 turn = self._turn_after(self._turn) or self._turn_after(0)
                 record = self.records[turn >> 16][turn & 0xFFFF]

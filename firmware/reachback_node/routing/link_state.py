@@ -49,6 +49,7 @@ class Routing:
         self._router.make_room(PLACES)
         self.gossip.make_room(wire.LINKS)
         self._is_view_stale = True
+        self._has_new_levels = False
         self._links: "list[tuple[int, int]]" = []
         self._own_record = b""
         self._told_parent = NOBODY
@@ -90,7 +91,8 @@ class Routing:
             )
             self._publish_links(parent)
         period = node.route_period()
-        if period != self.period and self._own_record:
+        is_new_period = period != self.period
+        if is_new_period and self._own_record:
             self.period = period
             if not self._zones:
                 gossip.offer(self.energy_record(_ENERGY_HOPS))
@@ -100,6 +102,10 @@ class Routing:
             self._is_view_stale = True
             self._find_adjacent()
         elif changed:
+            self._has_new_levels = True
+        # A search costs as much as thirty frames, so it waits until the flood is over.
+        if self._has_new_levels and (self._zones or is_new_period or not gossip.busy()):
+            self._has_new_levels = False
             _forget(self.hops)
         if self._zones:
             self._zones.begin_slotframe()

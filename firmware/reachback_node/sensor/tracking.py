@@ -65,7 +65,7 @@ class Tracking:
             if is_parent:
                 self._joining.on_parent_heard(neighbour)
         is_fresh = self._timebase.correct(slot, later_us, frame.sync_age, is_parent)
-        if neighbour and abs(later_us) > self._timebase.least_guard_us >> 1:
+        if neighbour and self._timebase.misses_narrow_cells(later_us):
             neighbour.excuse_misses()
         if is_fresh and frame.solicitation != exchange.solicitation:
             exchange.announce_solicitation(frame.solicitation)
