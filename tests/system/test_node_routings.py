@@ -131,12 +131,12 @@ def test_the_host_of_a_zone_rotates_to_the_fullest_battery():
     assert [records.parse_zone(zone[1])[:2] for zone in zones] == [(3, 3)] * 3
 
 
-def test_energy_levels_travel_two_hops_and_the_topology_everywhere():
+def test_energy_levels_travel_four_hops_and_the_topology_everywhere():
     emulation = emulation_of(line(7), "oml", options={"frame_s": 900})
     emulation.run_until(3000)
     known = node_of(emulation, 1).routing.gossip.records
     assert sorted(known[records.LINKS]) == [1, 2, 3, 4, 5, 6]
-    assert sorted(known[records.ENERGY]) == [1, 2, 3]
+    assert sorted(known[records.ENERGY]) == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize("seed", [1, 2])

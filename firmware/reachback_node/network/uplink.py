@@ -330,14 +330,19 @@ class Uplink:
         """Break a deadlock: where routes of two kinds meet, full queues can wait for each other.
 
         The tree has no loop, so our packets take it until the queue has drained. A message
-        cannot: others go first, and in the end it expires.
+        cannot. It lets others go first, and if our own queue is full, the oldest half is dropped.
         """
         self._is_on_tree = True
         for index in range(self.queue.count):
             packet = self.queue.at(index)
             packet.next_hop = NOBODY
-        if self.queue.at(0).buffer[0] & PEER_TO_PEER:
-            self.queue.bring_forward(self.queue.count - 1)
+        queue = self.queue
+        if queue.count >= _PEER_PACKETS:
+            while queue.count > _PEER_PACKETS >> 1 and queue.at(0).buffer[0] & PEER_TO_PEER:
+                self._drop_packet(queue.at(0).buffer, "queue_full")
+                queue.pop()
+        elif queue.at(0).buffer[0] & PEER_TO_PEER:
+            queue.bring_forward(queue.count - 1)
 
     def drop_message(self, seq: int, cause: str) -> None:
         self.dropped = (self.dropped + 1) & 0xFFFF
