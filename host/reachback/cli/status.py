@@ -187,7 +187,9 @@ def _trouble_rows(node: dict[str, Any]) -> Iterator[tuple[object, ...]]:
         yield node["id"], "that its application blocks it", "-", last
     if count := node.get("limited_reports"):
         yield node["id"], "events that came too fast, dropped", count, ""
-    for kind in ("bad", "forged", "replayed"):
+    if count := node.get("bad_frames"):
+        yield node["id"], "damaged or foreign frames", count, "some are normal"
+    for kind in ("forged", "replayed"):
         if count := node.get(f"{kind}_frames"):
             yield node["id"], f"{kind} frames, refused", count, ""
 

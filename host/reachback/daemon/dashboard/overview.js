@@ -104,7 +104,7 @@ export function showNodes(status, selectedId) {
   const { bad_frames: bad, forged_frames: forged, replayed_frames: replayed } = status.sink;
   show(
     byId("sink-facts"),
-    bad !== null && `Since it started, the sink has refused ${bad} bad, ${forged} forged and ${replayed} replayed frames.`,
+    bad !== null && `Since it started, the sink has refused ${bad} damaged or foreign, ${forged} forged and ${replayed} replayed frames.`,
   );
 }
 
