@@ -1,5 +1,6 @@
 """`reachback coordinator`."""
 
+import gc
 import logging
 import os
 import sys
@@ -46,4 +47,5 @@ def command(**options: Any) -> None:
     logging.basicConfig(level=logging.INFO, handlers=[handler])
     # SQLite gives up the interpreter at every row, and would wait 5 ms to get it back.
     sys.setswitchinterval(0.001)
+    gc.freeze()  # or each full collection would walk all the libraries, and stall a request
     run_coordinator(on_ready=lambda url: output.say(f"Dashboard: {url}/"), **options)

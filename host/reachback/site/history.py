@@ -1,7 +1,7 @@
 """Reads readings, series and events back. Every query here is bounded, and uses an index."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from reachback.errors import InputError
@@ -14,6 +14,7 @@ LONGEST_SERIES_DAYS = 3660  # ten years, beyond any battery
 FUTURE_MS = 60_000  # a reading dated further ahead shows that a clock is or was wrong
 
 _MOST_UNSUMMARISED = 20_000  # readings that one answer goes through
+_UNSUMMARISED = "(SELECT * FROM readings WHERE id > :id ORDER BY id LIMIT :limit)"
 _OWN_SERIES = {
     "battery": summaries.BATTERY,
     "delay": summaries.DELAY,
@@ -74,10 +75,28 @@ def by_arrival(db: Connection, after_id: int, limit: int) -> list[Row]:
     return _rows(db, "WHERE id > :id ORDER BY id LIMIT :limit", {"id": after_id, "limit": limit})
 
 
-def unsummarised(db: Connection, node: int | None = None) -> list[Row]:
-    of_node = "" if node is None else "AND +node = :node"
-    parameters = {"id": fact(db, "summarised_id") or 0, "node": node, "limit": _MOST_UNSUMMARISED}
-    return _rows(db, f"WHERE id > :id {of_node} ORDER BY id LIMIT :limit", parameters)
+def unsummarised(db: Connection, nodes: Collection[int] | None = None) -> list[Row]:
+    if nodes is not None and not nodes:
+        return []
+    of_nodes = "" if nodes is None else "AND +node IN (SELECT value FROM json_each(:nodes))"
+    parameters = _unsummarised_range(db) | {"nodes": json.dumps([*(nodes or ())])}
+    return _rows(db, f"WHERE id > :id {of_nodes} ORDER BY id LIMIT :limit", parameters)
+
+
+def unsummarised_runs(db: Connection) -> list[summaries.Run]:
+    rows = db.execute(
+        "SELECT node, count(*), "
+        "(SELECT last_seq FROM boots WHERE boots.node = run.node AND boots.boot = run.boot), "
+        "min(seq), max(seq), min(time_ms), max(time_ms), "
+        "sum(delay_ms) / 1e3, min(delay_ms) / 1e3, max(delay_ms) / 1e3 "
+        f"FROM {_UNSUMMARISED} AS run GROUP BY node, boot",
+        _unsummarised_range(db),
+    )
+    return [summaries.Run(*row) for row in rows]
+
+
+def _unsummarised_range(db: Connection) -> dict[str, Any]:
+    return {"id": fact(db, "summarised_id") or 0, "limit": _MOST_UNSUMMARISED}
 
 
 def is_newer(reading: StoredReading, other: StoredReading, now_ms: int) -> bool:
@@ -104,11 +123,14 @@ def filed_latest(db: Connection) -> list[Row]:
     return _rows(db, "WHERE id IN (SELECT reading_id FROM latest)", {})
 
 
-def latest(
-    db: Connection, now_ms: int, fresh: list[Row] | None = None
-) -> dict[tuple[int, int], Row]:
-    """`fresh` spares a query for the unsummarised readings."""
-    return newest_of([*filed_latest(db), *(unsummarised(db) if fresh is None else fresh)], now_ms)
+def latest(db: Connection, now_ms: int) -> dict[tuple[int, int], Row]:
+    # Beside max(), SQLite takes the other columns from the row that has it.
+    newest = db.execute(
+        f"SELECT *, max(seq) FROM {_UNSUMMARISED} GROUP BY node, boot, names_id ORDER BY id",
+        _unsummarised_range(db),
+    )
+    fresh = [(row[0], StoredReading(*row[1:-1])) for row in newest]
+    return newest_of([*filed_latest(db), *fresh], now_ms)
 
 
 def series(
@@ -169,7 +191,7 @@ def _points(
                 db, wanted, node, span_s, range_s, own, is_summarised=False
             )
         span_s = summaries.FINEST_NODE_SPAN_S
-    rows = unsummarised(db, node)
+    rows = unsummarised(db, None if node is None else [node])
     further = (
         summaries.value_samples(rows)
         if kind == "value"
@@ -211,6 +233,6 @@ def _event(
     return event if details is None else event | {"alert": json.loads(details)}
 
 
-def _rows(db: Connection, clauses: str, parameters: dict[str, int | None]) -> list[Row]:
+def _rows(db: Connection, clauses: str, parameters: dict[str, Any]) -> list[Row]:
     rows = db.execute(f"SELECT * FROM readings {clauses}", parameters)
     return [(row[0], StoredReading(*row[1:])) for row in rows]

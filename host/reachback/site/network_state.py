@@ -35,11 +35,14 @@ class _NetworkState:
         self._links = records.load_links(db)
         self._backlogs = {each.node: each for each in backlogs.load(db)}
         self._names = history.Names(db)
-        fresh = history.unsummarised(db)
-        self._last_day = summaries.last_day(db, fresh, self._now_ms)
-        self._received = Counter(reading.node for _, reading in fresh)
-        self._received.update(dict(db.execute("SELECT node, sum(received) FROM boots GROUP BY 1")))
-        latest = history.latest(db, self._now_ms, fresh).values()
+        runs, rows_of = history.unsummarised_runs(db), partial(history.unsummarised, db)
+        self._last_day = summaries.last_day(db, runs, rows_of, self._now_ms)
+        self._received = Counter(
+            dict(db.execute("SELECT node, sum(received) FROM boots GROUP BY 1"))
+        )
+        for run in runs:
+            self._received[run.node] += run.readings
+        latest = history.latest(db, self._now_ms).values()
         self._latest = values.newest_by_node(latest, self._now_ms)
         self._planned_hz = records.load_routes(db)
         self._flows_hz = _flows_hz(self._nodes, self._planned_hz)

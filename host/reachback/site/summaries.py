@@ -7,7 +7,7 @@ come from its readings alone, as their summaries would be larger than they are.
 
 import json
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -40,6 +40,21 @@ class Point(NamedTuple):
     total: float
     least: float
     most: float
+
+
+class Run(NamedTuple):
+    """The unsummarised readings of one boot of one node."""
+
+    node: int
+    readings: int
+    summarised_seq: int | None
+    first_seq: int
+    last_seq: int
+    first_ms: int
+    last_ms: int
+    total_delay_s: float
+    least_delay_s: float
+    most_delay_s: float
 
 
 class _Gap(NamedTuple):
@@ -120,8 +135,14 @@ def points(
     ]
 
 
-def last_day(db: Connection, unsummarised: list[Row], now_ms: int) -> dict[tuple[int, int], Point]:
-    """Delay and missing readings by series and node, over this hour and the 23 before it."""
+def last_day(
+    db: Connection, runs: list[Run], rows_of: Callable[[set[int]], list[Row]], now_ms: int
+) -> dict[tuple[int, int], Point]:
+    """Delay and missing readings by series and node, over this hour and the 23 before it.
+
+    `runs` sums up the unsummarised readings. Their rows are needed only of a node that has
+    rebooted, or has sent old ones.
+    """
     starts = _starts(3600, now_ms // 1000 - 23 * 3600, now_ms // 1000)
     stored = db.execute(
         "SELECT series, node, sum(count), sum(total), min(least), max(most) FROM summaries "
@@ -131,9 +152,23 @@ def last_day(db: Connection, unsummarised: list[Row], now_ms: int) -> dict[tuple
     )
     rows = [((0, series, node), totals) for series, node, *totals in stored]
     first_ms, end_ms = starts[0] * 1000, (starts[-1] + 3600) * 1000
+    irregular = {
+        run.node
+        for run in runs
+        if run.summarised_seq is None
+        or run.first_seq <= run.summarised_seq
+        or not first_ms <= run.first_ms <= run.last_ms < end_ms
+    }
+    for run in runs:
+        if run.node not in irregular and run.summarised_seq is not None:
+            missing = run.last_seq - run.summarised_seq - run.readings
+            for owner in (run.node, ALL_NODES):
+                delays_s = [run.total_delay_s, run.least_delay_s, run.most_delay_s]
+                rows.append(((0, DELAY, owner), [run.readings, *delays_s]))
+                rows.append(((0, MISSING, owner), [run.readings, missing, 0, missing]))
     rows += [
         ((0, series, node), (weight, value, value, value))
-        for time_ms, series, node, value, weight in service_samples(db, unsummarised, {})
+        for time_ms, series, node, value, weight in service_samples(db, rows_of(irregular), {})
         if first_ms <= time_ms < end_ms
     ]
     return {
