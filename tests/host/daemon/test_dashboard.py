@@ -30,7 +30,9 @@ def test_the_network_is_shown_and_names_stay_text(site, sink, page, run):
         expect(first.locator("[data-label='Days left']")).to_contain_text("at 22.5 µA asleep")
         expect(page.locator("#tiles")).to_contain_text("at 22.5 µA asleep")
         expect(first.locator("[data-label='Battery']")).to_contain_text("10.0 %estimate, ")
-        expect(page.locator("#sink-facts")).to_contain_text("4 bad, 5 forged and 6 replayed")
+        expect(page.locator("#sink-facts")).to_contain_text(
+            "4 damaged or foreign, 5 forged and 6 replayed"
+        )
         expect(page.locator("#map .marker")).to_have_count(4)
         expect(page.locator("#map .route.good")).to_have_count(3)
         expect(page.locator("#advice")).to_contain_text("Node “=1+1” limits the lifetime")
