@@ -51,7 +51,8 @@ def test_a_burst_uses_no_slot_for_which_the_peer_was_not_asked_to_stay(pdr):
         has_more = dice.random() < 0.7
         while True:
             tx.schedule(0x1234, 2, slot + 1)
-            is_contending = tx.attempts > 1 and tx.slot <= slot + CONTENTION_SLOTS + 1
+            may_contend = etx < 2 * ETX_ONE and tx.attempts > 1
+            is_contending = may_contend and tx.slot <= slot + CONTENTION_SLOTS + 1
             slot = tx.slot
             if tx.burst:
                 in_bursts += 1

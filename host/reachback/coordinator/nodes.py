@@ -56,7 +56,7 @@ class KnownNode:
         return self._patience_left_s(attended_s, hold_s) < 0
 
     def first_ping_s(self, hold_s: float) -> float:
-        """The attended time until which it needs no look, whether or not it is heard."""
+        """When, in attended time, its first ping is due unless it is heard before."""
         return self._patience_left_s(0.0, hold_s) - _PINGS_BEFORE_S[0]
 
     def take_ping(self, attended_s: float, hold_s: float) -> bool:

@@ -17,7 +17,8 @@ from reachback_node.wire.packet import MAX_PATH
 Nodes = Mapping[int, KnownNode]
 
 _AVOIDED_WEIGHT = 1e6  # such a node is used only where there is no other way
-# Reports come in step with the number of nodes, and so does the work of taking them in.
+# A larger network sends more reports, and its graph takes longer to build. So an outdated graph
+# stays in use for this long for each node, or for a share of that after a loss.
 _KEPT_PER_NODE_S = 0.5
 _URGENT_SHARE = 0.1
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from statistics import harmonic_mean
 
 from reachback.hardware.framing import Framing, Packets, framing_for, framing_of
 
@@ -26,5 +27,5 @@ class Traffic:
         if not self._count or not periods_s:
             return framing_for(periods_s.elements(), self._max_hold_s)
         packets = Packets(self._readings, self._length_bytes, self._held_share > 0.5)
-        mean_hz = sum(nodes / period_s for period_s, nodes in periods_s.items()) / periods_s.total()
-        return framing_of(packets, 1 / mean_hz, self._max_hold_s)
+        period_s = harmonic_mean([*periods_s], [*periods_s.values()])
+        return framing_of(packets, period_s, self._max_hold_s)

@@ -7,15 +7,13 @@ frames, which the tests check.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
 from reachback_node.wire.frame import TAG_BYTES, cipher_blocks
-
-_blocks = cache(cipher_blocks)
 
 
 @lru_cache(maxsize=4)
@@ -33,13 +31,13 @@ class OpenSslCcm:
         self, nonce: bytes | bytearray | memoryview, message: memoryview, clear_bytes: int
     ) -> None:
         secret = message[clear_bytes:-TAG_BYTES]
-        self._on_blocks(_blocks(clear_bytes, len(secret)))
+        self._on_blocks(cipher_blocks(clear_bytes, len(secret)))
         message[clear_bytes:] = self._ccm.encrypt(nonce, secret, message[:clear_bytes])
 
     def open(
         self, nonce: bytes | bytearray | memoryview, message: memoryview, clear_bytes: int
     ) -> bool:
-        self._on_blocks(_blocks(clear_bytes, len(message) - clear_bytes - TAG_BYTES))
+        self._on_blocks(cipher_blocks(clear_bytes, len(message) - clear_bytes - TAG_BYTES))
         try:
             plain = self._ccm.decrypt(nonce, message[clear_bytes:], message[:clear_bytes])
         except InvalidTag:

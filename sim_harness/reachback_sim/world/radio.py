@@ -176,9 +176,7 @@ class Radio:
         meter = self._meter
         meter.radio_pc[LISTENING] += self._start_pc + on_us * self._receive_ua
         meter.radio_on_us += self._start_us + on_us
-        self.operation += 1
-        self.from_us = inf
-        self.frames_arriving = 0
+        self.switch_off()
 
 
 def _as_byte(rssi_dbm: float) -> int:
